@@ -1,0 +1,66 @@
+"""Optimisation under orthogonality constraints, and what stands on it.
+
+Names are loaded on first use, so that importing the package costs nothing.
+"""
+
+import importlib
+from typing import Any
+
+__version__ = "0.1.0"
+
+_EXPORTS = {
+    "coding.encode": ["sparse_encode"],
+    "coding.lp_shrinkage": ["generalized_soft_threshold"],
+    "coding.miqp": ["ExactCodes", "exact_encode"],
+    "datasets": ["make_planted_dictionary", "make_planted_subspace"],
+    "dictionary.bases": ["dct_dictionary"],
+    "dictionary.classifier": ["DictionaryClassifier"],
+    "dictionary.comparison": ["Comparison", "compare"],
+    "dictionary.epalm": ["update_incoherent_dictionary"],
+    "dictionary.incoherent": ["IncoherentDictionaryLearning"],
+    "dictionary.l0": ["L0DictionaryLearning"],
+    "dictionary.orthogonal": ["OrthogonalDictionaryLearning"],
+    "dictionary.sparse_representation": ["SparseRepresentationClassifier"],
+    "imaging.deblurring": ["deblur"],
+    "imaging.denoising": ["denoise"],
+    "imaging.files": ["read_image", "sample_photo", "write_image"],
+    "imaging.kernels": ["gaussian_kernel", "motion_kernel"],
+    "imaging.noise": ["estimate_sigma"],
+    "imaging.patches": ["Patches"],
+    "lidar.kitti": ["Calibration", "read_calibration", "read_labels", "read_plane", "write_plane"],
+    "lidar.plane": ["NoRoadError", "RoadPlane"],
+    "lidar.point_files": ["read_points", "write_points"],
+    "lidar.road": ["fit_road_plane"],
+    "lidar.scoring": ["score_road_plane"],
+    "lidar.simulation": ["simulate_street"],
+    "manifold.diagnostics": ["check_gradient", "stationarity"],
+    "manifold.geometry": ["feasibility"],
+    "manifold.lm_norm": ["LmNorm"],
+    "manifold.minimize": ["minimize"],
+    "manifold.objective": ["Curvature", "Objective", "Point"],
+    "manifold.penalty": ["ExactPenalty"],
+    "manifold.result": ["Interrupted", "Iterate", "Result", "Status"],
+    "metrics": [
+        "babel_function",
+        "correlation_histogram",
+        "mutual_coherence",
+        "psnr",
+        "recovery_error",
+        "welch_bound",
+    ],
+    "storage": ["load", "save"],
+    "subspace.dpcp": ["DPCP"],
+}
+_MODULES = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_MODULES)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'stiefeldl' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"stiefeldl.{_MODULES[name]}"), name)
+    return globals()[name]
