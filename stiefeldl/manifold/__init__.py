@@ -1,0 +1,1 @@
+"""Optimisation over matrices with orthonormal columns."""

@@ -1,0 +1,126 @@
+"""The one iteration loop: stopping, history, callbacks, time limits and NaN guards."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from stiefeldl.manifold.result import Callback, Interrupted, Iterate, Result, Status
+from stiefeldl.validation import check_count, check_number
+
+_ADVICE = {
+    Status.CONVERGED: "Converged",
+    Status.ITERATION_LIMIT: "Reached the iteration limit; raise max_iter or tol",
+    Status.TIME_LIMIT: "Reached the time limit; raise max_time or tol",
+    Status.STALLED: "Stalled, as no step lowers the cost; raise tol, or check the gradient",
+    Status.NOT_FINITE: "The cost or its gradient became NaN or infinite",
+    Status.CALLBACK: "Stopped by the callback",
+    Status.INTERRUPTED: "Interrupted",
+}
+
+
+class NotFiniteError(ArithmeticError):
+    """Raised inside a step to end the iteration with the status "not finite"."""
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """When to end an iteration. The clock starts when this is made."""
+
+    tol: float
+    max_iter: int
+    max_time: float | None = None
+    callback: Callback | None = None
+    started: float = field(default_factory=time.perf_counter)
+
+    def __post_init__(self) -> None:
+        check_number(self.tol, "tol")
+        check_count(self.max_iter, "max_iter", 0)
+        if self.max_time is not None and self.max_time != math.inf:
+            check_number(self.max_time, "max_time")
+        if self.callback is not None and not callable(self.callback):
+            raise ValueError(f"callback must be callable, but is {self.callback!r}.")
+
+    def elapsed(self) -> float:
+        """Return the seconds since the clock started."""
+        return time.perf_counter() - self.started
+
+    def verdict(self, state: Iterate) -> Status | None:
+        """Report `state` to the callback, and return why to stop there, if at all."""
+        try:
+            halted = state.n_iter > 0 and self.callback is not None and self.callback(state)
+        except StopIteration:
+            halted = True
+        if not math.isfinite(state.fun):
+            return Status.NOT_FINITE
+        if state.stationarity <= self.tol:
+            return Status.CONVERGED
+        if halted:
+            return Status.CALLBACK
+        if state.n_iter >= self.max_iter:
+            return Status.ITERATION_LIMIT
+        if self.max_time is not None and self.elapsed() >= self.max_time:
+            return Status.TIME_LIMIT
+        return None
+
+
+def drive(
+    steps: Iterator[Iterate],
+    stopping: Stopping,
+    finish: Callable[[Iterate], Iterate] = lambda state: state,
+) -> Result:
+    """Run `steps`, which yields the start and then each iterate, until `stopping` ends it.
+
+    A method that can get no further just returns. `finish` turns the last iterate into the one
+    to report, for instance by making it feasible.
+    """
+    state = next(steps)
+    records: list[dict[str, float]] = []
+    try:
+        while True:
+            records.append(_record(state, stopping.elapsed()))
+            if (status := stopping.verdict(state)) is not None:
+                break
+            if (following := next(steps, None)) is None:
+                status = Status.STALLED
+                break
+            state = replace(following, n_iter=state.n_iter + 1)
+    except NotFiniteError:
+        status = Status.NOT_FINITE
+    except KeyboardInterrupt:
+        status = Status.INTERRUPTED
+    final = finish(state)
+    result = Result(
+        x=final.x,
+        fun=final.fun,
+        status=status,
+        message=f"{_ADVICE[status]} (residual {final.stationarity:.1e}, tol {stopping.tol:.1e}, "
+        f"{state.n_iter} iterations).",
+        n_iter=state.n_iter,
+        n_evals=final.n_evals or state.n_iter + 1,
+        stationarity=final.stationarity,
+        feasibility=final.feasibility,
+        history=_tabulate(records),
+    )
+    if status is Status.INTERRUPTED:
+        raise Interrupted(result)
+    return result
+
+
+def _tabulate(records: list[dict[str, float]]) -> np.recarray[Any, Any]:
+    fields = [(name, np.int64 if name == "n_evals" else np.float64) for name in records[0]]
+    return np.array([tuple(record.values()) for record in records], fields).view(np.recarray)
+
+
+def _record(state: Iterate, seconds: float) -> dict[str, float]:
+    return {
+        "fun": state.fun,
+        "stationarity": state.stationarity,
+        "feasibility": state.feasibility,
+        "n_evals": state.n_evals or state.n_iter + 1,
+        "time": seconds,
+        **state.extra,
+    }
