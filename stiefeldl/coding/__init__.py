@@ -1,0 +1,1 @@
+"""Atoms given, find the codes."""

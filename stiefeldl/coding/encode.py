@@ -1,0 +1,155 @@
+"""`sparse_encode`: validates, scales, and runs any coder over blocks of samples on threads."""
+
+import importlib
+import inspect
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from stiefeldl.blocks import for_each, row_slices, single_threaded_blas
+from stiefeldl.blocks.rows import scaled
+from stiefeldl.coding.problem import Coder, Problem, normalise, unit_scale
+from stiefeldl.coding.supports import Supports
+from stiefeldl.validation import (
+    check_choice,
+    check_count,
+    check_number,
+    finite_array,
+    float_dtype,
+)
+
+# Each method's module, which holds `<method>_coder(problem, **options)`, and its rows in a block.
+# A block's correlations should stay in cache, and a slow coder needs short blocks to share out.
+METHODS = {
+    "omp": ("greedy", 256),
+    "ols": ("greedy", 256),
+    "iht": ("iht", 64),
+    "swap": ("swap", 64),
+    "miqp": ("miqp", 1),
+    "gisa": ("gisa", 128),
+}
+
+
+def sparse_encode(
+    X: ArrayLike,
+    dictionary: ArrayLike,
+    *,
+    method: str = "omp",
+    n_nonzero_coefs: int | None = None,
+    max_error: float | None = None,
+    alpha: float | None = None,
+    p: float | None = None,
+    sparse_output: bool = False,
+    n_jobs: int | None = None,
+    **options: Any,
+) -> Any:
+    """Find sparse codes such that X ≈ codes @ dictionary.
+
+    Parameters
+    ----------
+    X : array of shape (n_samples, n_features), or (n_features,) for one sample
+    dictionary : array of shape (n_components, n_features)
+        Atoms of any length.
+    method : {"omp", "ols", "iht", "swap", "miqp", "gisa"}, default "omp"
+        "omp" adds the atom most correlated with the residual, and "ols" the one that lowers it
+        most. "iht" is iterative hard thresholding. "swap" improves on both greedy methods by
+        exchanging atoms, and "miqp" solves small problems exactly. "gisa" takes an ℓp penalty.
+    n_nonzero_coefs : int, optional
+        The most atoms a sample may use, clipped to the number of atoms and of features. With no
+        limit of any kind, it is a tenth of the features.
+    max_error : float, optional
+        For "omp" and "ols": stop when a sample's squared residual ‖x − cD‖² is at most this.
+    alpha : float, optional
+        The weight in ½‖x − cD‖² + alpha·Σ|c|^p for "gisa", and in ½‖x − cD‖² + alpha‖c‖₀ for
+        "iht", "omp" and "ols".
+    p : float in [0, 1], optional
+        The exponent for "gisa".
+    sparse_output : bool, default False
+        Whether to return a CSR array.
+    n_jobs : int, optional
+        Threads; by default every usable core. The result does not depend on it.
+    **options
+        The method's own options, such as `max_iter`; see the manual's page on coding.
+
+    Returns
+    -------
+    ndarray or CSR array of shape (n_samples, n_components)
+
+    Examples
+    --------
+    >>> sparse_encode([[3.0, 3.0]], [[1, 0], [0, 1], [1, 1]], n_nonzero_coefs=1).round(6)
+    array([[0., 0., 3.]])
+    """
+    samples = finite_array(X, "X", [1, 2])
+    problem = make_problem(samples, dictionary)
+    limits = {"n_nonzero_coefs": n_nonzero_coefs, "max_error": max_error, "alpha": alpha, "p": p}
+    options.update({name: value for name, value in limits.items() if value is not None})
+    with single_threaded_blas():
+        coder = _make_coder(problem, method, options)
+        codes = _run(
+            coder, np.atleast_2d(samples), problem, METHODS[method][1], sparse_output, n_jobs
+        )
+    return codes[0] if samples.ndim == 1 and not sparse_output else codes
+
+
+def make_problem(samples: Any, dictionary: ArrayLike) -> Problem:
+    """Validate the dictionary against finite samples, and bring both to unit scale."""
+    atoms, lengths = normalise(finite_array(dictionary, "dictionary", [2]))
+    if samples.shape[-1] != atoms.shape[1]:
+        raise ValueError(
+            f"X has {samples.shape[-1]} features, but the dictionary has shape {atoms.shape}; "
+            "samples and atoms must both be rows."
+        )
+    return Problem(atoms.astype(float_dtype(samples)), lengths, unit_scale(samples))
+
+
+def _make_coder(problem: Problem, method: str, options: dict[str, Any]) -> Coder:
+    check_choice(method, "method", METHODS)
+    module = importlib.import_module(f"stiefeldl.coding.{METHODS[method][0]}")
+    factory = getattr(module, f"{method}_coder")
+    known = list(inspect.signature(factory).parameters)[1:]
+    if unknown := sorted(options.keys() - set(known)):
+        raise ValueError(
+            f"The method {method!r} takes no {unknown[0]}; it takes: {', '.join(known)}."
+        )
+    if "n_nonzero_coefs" in known and not options.keys() & {
+        "n_nonzero_coefs",
+        "max_error",
+        "alpha",
+    }:
+        options["n_nonzero_coefs"] = max(1, problem.atoms.shape[1] // 10)
+    if "n_nonzero_coefs" in options:
+        count = check_count(options["n_nonzero_coefs"], "n_nonzero_coefs")
+        options["n_nonzero_coefs"] = min(count, *problem.atoms.shape)
+    for name in options.keys() & {"max_error", "alpha"}:
+        options[name] = check_number(options[name], name)
+    return factory(problem, **options)
+
+
+def _run(
+    coder: Coder, X: Any, problem: Problem, length: int, sparse_output: bool, n_jobs: int | None
+) -> Any:
+    n_atoms, dtype = len(problem.atoms), problem.atoms.dtype
+    units = (problem.scale / problem.lengths).astype(dtype)
+    dense = np.zeros((0 if sparse_output else len(X), n_atoms), dtype)
+
+    def code(rows: slice) -> Any:
+        codes = coder(scaled(X[rows], problem.scale, dtype.type))
+        if isinstance(codes, Supports):
+            np.multiply(codes.values, units[codes.indices], out=codes.values)
+            return codes if sparse_output else codes.write_to(dense[rows])
+        if sparse_output:
+            return sparse.csr_array(codes * units, dtype=dtype)
+        return np.multiply(codes, units, out=dense[rows])
+
+    parts: list[Any] = []
+    for_each(code, row_slices(len(X), length), n_jobs, parts.append)
+    if not sparse_output:
+        return dense
+    if isinstance(parts[0], Supports):
+        codes = Supports(*map(np.concatenate, zip(*parts, strict=True))).sparse(n_atoms)
+        codes.sort_indices()
+        return codes
+    return sparse.vstack(parts, format="csr")
