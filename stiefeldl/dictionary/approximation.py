@@ -1,0 +1,20 @@
+"""How well the largest few coefficients in an orthonormal basis approximate the data."""
+
+import numpy as np
+
+from stiefeldl.blocks import Rows
+from stiefeldl.validation import Array
+
+
+def best_terms_error(rows: Rows, atoms: Array, count: int) -> float:
+    """Return the mean squared error of an entry, when each row keeps its `count` largest codes."""
+    (error,) = rows.mean(_dropped_energy, atoms.T.astype(np.float32, "C"), count)
+    return float(error) * rows.scale**2 / rows.n_features
+
+
+def _dropped_energy(block: Array, W: Array, count: int) -> tuple[Array]:
+    codes = block @ W
+    outside = np.square(block - codes @ W.T).sum() if W.shape[1] < len(W) else 0
+    squares = np.square(codes, out=codes)
+    squares.sort(axis=1)
+    return (np.asarray(outside + squares[:, :-count].sum(), np.float64),)

@@ -1,0 +1,149 @@
+"""Refinement of an orthonormal dictionary under a model of sparse codes in noise.
+
+The ℓm optimum is a consistent estimate of a planted dictionary, but not an efficient one. Here
+each atom's codes are modelled as a mix of two zero-mean Gaussians, noise and signal. EM fits the
+mix, and Newton steps on its likelihood move the atoms.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stiefeldl.blocks import Rows
+from stiefeldl.compiled import kernel
+from stiefeldl.manifold.contrast import atom_strength, contrast_curvature, contrast_pass
+from stiefeldl.manifold.driver import Stopping, drive
+from stiefeldl.manifold.geometry import excess, inner, norm, pull, spectral_bound
+from stiefeldl.manifold.objective import Point
+from stiefeldl.manifold.result import Iterate, Result
+from stiefeldl.manifold.solvers.pennmf import displacement, gradient_coordinates, newton_step
+from stiefeldl.validation import Array
+
+# Refinement ends when a step is this share of the atoms' own statistical error.
+TOLERANCE = 0.3
+MAX_STEPS = 30
+# Where the model holds, each step shrinks the next step or the noise by this much at least.
+_CONTRACTION = 0.5
+# Rows that the mix is fitted on, and EM sweeps over them before each step.
+_SAMPLE_SIZE = 2048
+_EM_SWEEPS = 16
+# The least noise variance, relative to the data's: safely above float32 rounding of the codes.
+_NOISE_FLOOR = 1e-10
+# Keeps the signal's share off 0 and 1, where its odds are not finite.
+_MIN_SHARE = 1e-4
+# Refinement is local, so a step is at most this long in the spectral norm.
+_MAX_STEP = 0.3
+_NULL_SHARE = 1e-10
+
+
+class _Mixture(NamedTuple):
+    """The variance of the noise and of each atom's signal, and the share of codes with signal."""
+
+    noise: float
+    signal: Array
+    share: float
+
+    def coefficients(self) -> Array:
+        """Return (c, K) of each atom's posterior of signal, R = 1 / (1 + K exp(−c z²/2))."""
+        odds = (1 - self.share) / self.share * np.sqrt(self.signal / self.noise)
+        return np.array([1 / self.noise - 1 / self.signal, odds], dtype=np.float32)
+
+
+def refine(rows: Rows, W: Array, stopping: Stopping) -> Result:
+    """Raise the likelihood from the feasible W; the result's `fun` is the fitted noise level."""
+    return drive(_steps(rows, W), stopping)
+
+
+def model_holds(result: Result) -> bool:
+    """Tell whether a refinement converged, or else removed most of the noise that it met."""
+    return result.converged or result.fun < _CONTRACTION * result.history["fun"][0]
+
+
+def _steps(rows: Rows, W: Array) -> Iterator[Iterate]:
+    sample = rows.thin(math.ceil(rows.n_samples / _SAMPLE_SIZE))
+    n, p = W.shape
+    n_angles = max(n * p - p * (p + 1) // 2, 1)
+    mixture, distance = None, math.inf
+    earlier_noise = earlier_distance = math.inf
+    while True:
+        atoms = W.astype(np.float32)
+        mixture = sample.apply(_fit_mixture, atoms, mixture)
+        noise = rows.scale * mixture.noise**0.5
+        yield Iterate(W, noise, distance, norm(excess(W)), extra={"noise": noise})
+        if (
+            distance > _CONTRACTION * earlier_distance
+            and mixture.noise > _CONTRACTION * earlier_noise
+        ):
+            return
+        earlier_noise, earlier_distance = mixture.noise, distance
+        ascent, sums = rows.mean(contrast_pass, atoms, _score_sweep, mixture.coefficients())
+        strength = atom_strength(np.einsum("ij,ij->j", ascent, W), _NULL_SHARE)
+        point = Point(W, 0.0, -ascent, contrast_curvature(strength, sums, rows))
+        gradient = gradient_coordinates(point)
+        step = newton_step(point, gradient)
+        distance = math.sqrt(rows.n_samples * inner(gradient, step) / n_angles)
+        D = displacement(W, step)
+        W = pull(W - D * (_MAX_STEP / max(spectral_bound(D), _MAX_STEP)))
+
+
+def _fit_mixture(sample: Array, atoms: Array, mixture: _Mixture | None) -> _Mixture:
+    squares = np.square(sample @ atoms)
+    power = squares.mean(axis=0, dtype=np.float64)
+    if mixture is None:
+        noise = max(power.mean() / 10, _NOISE_FLOOR)
+        mixture = _Mixture(noise, 2 * np.maximum(power, noise), 0.5)
+    for _ in range(_EM_SWEEPS):
+        sums = _expectations(squares, mixture.coefficients()).astype(np.float64)
+        shares = np.clip(sums[0] / len(sample), _MIN_SHARE, 1 - _MIN_SHARE)
+        in_signal, in_noise = sums[1:] / len(sample)
+        noise = max(in_noise.sum() / (1 - shares).sum(), _NOISE_FLOOR)
+        mixture = _Mixture(noise, np.maximum(in_signal / shares, 2 * noise), shares.mean())
+    return mixture
+
+
+@kernel
+def _noise_posterior(exponent: Any, odds: Any) -> Any:
+    """Return odds / (odds + exp(exponent/2)), by a polynomial that vectorises where exp won't."""
+    one, limit = np.float32(1), np.float32(128)
+    u = (exponent if exponent < limit else limit) * np.float32(1 / 32)
+    growth = one + u * (one + u * (np.float32(1 / 2) + u * np.float32(1 / 6)))
+    growth *= growth
+    growth *= growth
+    growth *= growth
+    return odds / (odds + growth * growth)
+
+
+@kernel
+def _expectations(squares: Array, coefficients: Array) -> Array:
+    """Return each atom's sums of R, R z² and (1 − R) z²."""
+    sums = np.zeros((3, squares.shape[1]), np.float32)
+    rates, odds = coefficients[0], coefficients[1]
+    count, in_signal, in_noise = sums[0], sums[1], sums[2]
+    for i in range(squares.shape[0]):
+        for j in range(squares.shape[1]):
+            square = squares[i, j]
+            quiet = _noise_posterior(rates[j] * square, odds[j])
+            count[j] += np.float32(1) - quiet
+            in_signal[j] += (np.float32(1) - quiet) * square
+            in_noise[j] += quiet * square
+    return sums
+
+
+@kernel
+def _score_sweep(codes: Array, coefficients: Array) -> Array:
+    """The sweep of `contrast_pass` for ρ′(z) = c R z, the log-likelihood less the noise's part."""
+    sums = np.zeros((2, codes.shape[1]), np.float32)
+    rates, odds = coefficients[0], coefficients[1]
+    slopes, squares = sums[0], sums[1]
+    for i in range(codes.shape[0]):
+        for j in range(codes.shape[1]):
+            z = codes[i, j]
+            exponent = rates[j] * z * z
+            quiet = _noise_posterior(exponent, odds[j])
+            weight = rates[j] * (np.float32(1) - quiet)
+            slopes[j] += weight * (np.float32(1) + exponent * quiet)
+            squares[j] += z * z
+            codes[i, j] = weight * z
+    return sums
