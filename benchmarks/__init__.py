@@ -1,0 +1,1 @@
+"""Benchmarks. Each module prints ratios against peers measured in the same run."""

@@ -1,0 +1,1 @@
+"""One module for each subcommand, holding its options and importing nothing heavy."""

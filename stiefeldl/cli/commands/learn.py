@@ -1,0 +1,44 @@
+"""`stiefeldl learn`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from stiefeldl.cli.terminal import COUNT, PATH, jobs_option, json_option, with_input_options
+
+
+@click.command(epilog="Example: stiefeldl learn photo.jpg --patch-size 12 --out out")
+@with_input_options
+@click.option(
+    "--stride",
+    type=COUNT,
+    help="Distance between patches.  [default: 1, or more to keep to a million patches]",
+)
+@click.option("--remove-mean", is_flag=True, help="Subtract each patch's mean.")
+@click.option("--atoms", "n_components", type=COUNT, help="Atoms.  [default: a complete basis]")
+@click.option("-m", "--exponent", "m", default=3.0, help="The norm's exponent, in (2, 4].")
+@click.option("--solver", default="pennmf", help="pennmf, pennmf-plain, pencf, msp, gpm or cg.")
+@click.option(
+    "--refine/--no-refine", default=None, help="Refine always or never.  [default: if it helps]"
+)
+@click.option("--tol", default=3e-4, help="Tolerance on stationarity.")
+@click.option("--max-iter", type=COUNT, default=1000, help="Iteration limit.")
+@click.option("--max-time", type=float, help="Time limit in seconds.")
+@click.option("--init", type=PATH, metavar="MODEL", help="Go on from a saved model.")
+@click.option(
+    "--scheduler", metavar="ADDRESS", help="Use a running Dask cluster (.npy or Zarr INPUT)."
+)
+@jobs_option
+@json_option
+def learn(source: Path | None, **options: Any) -> None:
+    """Learn an orthonormal basis in which INPUT is sparse.
+
+    INPUT is an image or a folder of images, which are cut into patches, or a matrix with a sample
+    in each row (.npy, .npz, .mat, .csv, Zarr). Without it, a sample photograph is used. Writes
+    model.npz, atoms.png, convergence.png and, for images, rebuilt.png. Ctrl-C saves the best
+    model so far.
+    """
+    from stiefeldl.cli.jobs.learn import run
+
+    run(source, **options)

@@ -1,0 +1,1 @@
+"""The work of each subcommand, apart from its options so that `--help` need not import it."""

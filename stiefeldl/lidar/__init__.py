@@ -1,0 +1,1 @@
+"""Point files, KITTI files and the road plane."""

@@ -1,0 +1,13 @@
+"""Figures. Each function returns a matplotlib `Figure` and leaves pyplot's state alone."""
+
+from matplotlib.figure import Figure
+
+from stiefeldl.files.paths import PathLike, atomic_path
+
+_DOTS_PER_INCH = 110
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    """Write a figure atomically, in the format of the path's extension."""
+    with atomic_path(path) as temporary:
+        figure.savefig(temporary, dpi=_DOTS_PER_INCH)

@@ -1,0 +1,57 @@
+"""Figures of atoms, of convergence and of rebuilt images."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from stiefeldl.validation import Array
+
+
+def atom_mosaic(atoms: Array, patch_shape: Sequence[int] | None) -> Array:
+    """Lay atoms out as one picture in [0, 1], with zero mid-grey: as patches, or else as rows."""
+    largest = np.abs(atoms).max(axis=1, keepdims=True)
+    shades = 0.5 + atoms / np.where(largest > 0, 2 * largest, 1)
+    if patch_shape is None:
+        return shades
+    height, width, *channels = patch_shape
+    n_columns = math.ceil(math.sqrt(len(atoms)))
+    n_rows = math.ceil(len(atoms) / n_columns)
+    cells = np.ones((n_rows * n_columns, height + 1, width + 1, *channels))
+    cells[: len(atoms), :height, :width] = shades.reshape(-1, *patch_shape)
+    grid = cells.reshape(n_rows, n_columns, *cells.shape[1:]).swapaxes(1, 2)
+    return grid.reshape(n_rows * (height + 1), -1, *channels)[:-1, :-1]
+
+
+def plot_images(images: Mapping[str, Array], side: float = 4.5) -> Figure:
+    """Draw titled grey or RGB pictures with values in [0, 1], up to four in a row."""
+    n_columns = min(len(images), 4)
+    n_rows = math.ceil(len(images) / n_columns)
+    height, width = next(iter(images.values())).shape[:2]
+    tall = side * min(max(height / width, 0.4), 1.5) + 0.4
+    figure = Figure((side * n_columns, tall * n_rows))
+    figure.subplots_adjust(0.01, 0.01, 0.99, 1 - 0.35 / (tall * n_rows), 0.03, 0.5 / tall)
+    for index, (title, image) in enumerate(images.items(), 1):
+        axes = figure.add_subplot(n_rows, n_columns, index)
+        pixels = image[..., 0] if image.shape[2:] == (1,) else image
+        axes.imshow(np.clip(pixels, 0, 1), cmap="gray", vmin=0, vmax=1)
+        axes.set_title(title, fontsize=11)
+        axes.set_axis_off()
+    return figure
+
+
+def plot_convergence(
+    seconds: Sequence[float], residuals: Sequence[float], n_on_all: int, tol: float
+) -> Figure:
+    """Draw the residual against time. The last `n_on_all` iterations ran on all the rows."""
+    figure = Figure((6.4, 4))
+    axes = figure.add_axes((0.12, 0.13, 0.85, 0.79))
+    split = len(seconds) - n_on_all
+    if split:
+        axes.semilogy(seconds[:split], residuals[:split], ".-", color="0.6", label="on samples")
+    axes.semilogy(seconds[split:], residuals[split:], ".-", label="on all rows")
+    axes.axhline(tol, color="k", linestyle=":", label="tolerance")
+    axes.set(xlabel="seconds", ylabel="stationarity", title="Convergence of the ℓm solve")
+    axes.legend(loc="lower left")
+    return figure

@@ -1,0 +1,1 @@
+"""Robust subspace fitting: DPCP and its baselines."""
