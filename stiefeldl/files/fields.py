@@ -1,0 +1,126 @@
+"""From lines of text to numbers: delimiters, quotes and decimal marks."""
+
+import csv
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stiefeldl.files.paths import FileFormatError, PathLike
+from stiefeldl.validation import Array
+
+NUMBER = re.compile(r"[+-]?((\d+(\.\d*|,\d+)?|[.,]\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
+# A spreadsheet's #N/A or #DIV/0! starts a damaged row, and not a comment.
+_NO_CONTENT = re.compile(r'[\s,;|"]*$|\s*(#(?!N/A|NV|NAME\?|[A-Z/0]+!|##+[,;\t])|//|%)')
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_SPACE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(\s\d{3})+([.,]\d+)?")
+# In order of preference. None is white space.
+_DELIMITERS = (";", "\t", "|", None, ",")
+
+
+class Line(NamedTuple):
+    """A line of a file, counted from 1."""
+
+    number: int
+    text: str
+
+    @property
+    def has_content(self) -> bool:
+        """Whether it is more than a comment, white space or delimiters."""
+        return not _NO_CONTENT.match(self.text)
+
+
+def numbered_lines(text: str) -> list[Line]:
+    """Cut what `read_text` returned into lines."""
+    return list(map(Line._make, enumerate(text.split("\n"), 1)))
+
+
+def split(text: str, delimiter: str | None) -> list[str]:
+    """Cut a line into fields, without their quotes and padding."""
+    if '"' not in text:
+        return [field.strip() for field in text.split(delimiter)]
+    if delimiter is None:
+        return [field.strip('"') for field in re.findall(r'"[^"]*"(?!\S)|\S+', text)]
+    try:
+        fields = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:  # a field too long for the csv module, and so for a number
+        return [text]
+    return [field.strip() for field in fields]
+
+
+def filled_fields(text: str, delimiter: str | None) -> list[str]:
+    """Split a line, without the empty fields that a trailing delimiter leaves."""
+    fields = split(text, delimiter)
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields
+
+
+def count_numbers(fields: Sequence[str]) -> int:
+    """Count the fields that are numbers."""
+    return sum(bool(NUMBER.fullmatch(field)) for field in fields)
+
+
+def choose_delimiter(lines: Sequence[Line]) -> str | None:
+    """Choose the delimiter that explains the most of the lines as numbers; None is white space."""
+
+    def explained(delimiter: str | None) -> int:
+        rows = [row for line in lines if len(row := filled_fields(line.text, delimiter)) > 1]
+        # Between other delimiters, "1 234" is one number with grouped digits, and never two.
+        return sum(
+            len(field) + 1
+            for row in rows
+            for field in row
+            if NUMBER.fullmatch(field) or _SPACE_GROUPED.fullmatch(field)
+        )
+
+    best = max(_DELIMITERS, key=explained)
+    return best if explained(best) else None
+
+
+def parse_rows(
+    path: PathLike, lines: list[Line], delimiter: str | None, width: int, columns: list[int]
+) -> Array:
+    """Read `columns` of lines that must each have `width` fields, or name the line at fault."""
+    try:  # NumPy's parser is fast, and takes the plain case
+        texts = [line.text for line in lines]
+        table = np.loadtxt(texts, delimiter=delimiter, comments=None, ndmin=2)
+        if table.shape[1] == width:
+            return table[:, columns]
+    except ValueError:
+        pass
+    cells = []
+    for line in lines:
+        fields = split(line.text, delimiter)
+        if len(fields) < width or any(fields[width:]):
+            raise FileFormatError(
+                path,
+                f"line {line.number} has {len(fields)} values where {width} were expected; "
+                "is the file truncated?",
+            )
+        for column in columns:
+            if not NUMBER.fullmatch(fields[column]):
+                raise FileFormatError(
+                    path,
+                    f"line {line.number}, column {column + 1}: {fields[column][:40]!r} is not a "
+                    "number.",
+                )
+            cells.append(fields[column])
+    _check_decimal_commas(path, cells, delimiter)
+    return np.array([float(cell.replace(",", ".")) for cell in cells]).reshape(len(lines), -1)
+
+
+def _check_decimal_commas(path: PathLike, cells: list[str], delimiter: str | None) -> None:
+    """Refuse commas that could just as well group thousands.
+
+    Semicolons settle it: spreadsheets use them where the comma marks decimals.
+    """
+    commas = [cell for cell in cells if "," in cell]
+    mixed = any("." in cell for cell in cells)
+    if commas and (mixed or (delimiter != ";" and all(map(_THOUSANDS.fullmatch, commas)))):
+        raise FileFormatError(
+            path,
+            f"cannot tell whether the comma in {commas[0]!r} marks decimals or thousands; save the "
+            "numbers with decimal points and no grouping.",
+        )

@@ -1,0 +1,161 @@
+"""The estimator for a subspace among outliers."""
+
+import warnings
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from stiefeldl.blocks import as_rows, is_streamed, map_rows
+from stiefeldl.estimator import record_result, validate_source
+from stiefeldl.manifold.result import Callback
+from stiefeldl.subspace.fit import METHODS, fit_subspace
+from stiefeldl.subspace.problem import Embedding, Problem, row_lengths
+from stiefeldl.validation import (
+    Array,
+    Seed,
+    check_choice,
+    check_count,
+    check_memory,
+    check_number,
+    float_dtype,
+    make_generator,
+)
+
+# ℓ2,1-RPCA, the hungrier of the two methods that cannot stream, holds this many float64 copies.
+_WORKING_COPIES = 10
+
+
+class DPCP(BaseEstimator):
+    """Dual principal component pursuit: find the normals of a subspace among outliers.
+
+    The data may be an array, a memory map or a Dask array. Every solver streams over it except
+    "rpca" and "ransac", which load it and warn that they do.
+
+    Parameters
+    ----------
+    n_normals : int, default 1
+        The subspace's codimension: 1 for a hyperplane.
+    solver : str, default "pennmf"
+        Any method of `minimize` solves the whitened ℓm model. "psgm", "irls" and "dpcp-d" solve
+        the ℓ1 model, which is exact for noise-free inliers. "rpca" is ℓ2,1-RPCA; "ransac" RANSAC.
+    m : float in (2, 4], default 3
+        The exponent of the ℓm model.
+    affine : bool, default False
+        Whether the subspace may miss the origin.
+    tol : float, optional
+        By default 1e-6, and for RANSAC 0.01, the chance of having drawn no clean sample.
+    max_iter : int, optional
+        By default 50 for "psgm", 100 for "irls", "dpcp-d" and "rpca", and otherwise 1000.
+    max_time : float, optional
+        Seconds, checked after each iteration.
+    threshold : float, optional
+        RANSAC's inlier distance. If `affine`, it is in the data's unit, by default 0.05 of the
+        points' RMS distance from their mean. Otherwise it is for unit-length points, by default
+        0.05.
+    outlier_share : float in (0, 1], default 0.5
+        The share of outliers that ℓ2,1-RPCA expects.
+    n_jobs : int, optional
+        Threads; by default every usable core. The result does not depend on it.
+    random_state : int or Generator, optional
+        Seeds RANSAC. Every other solver is deterministic.
+
+    Attributes
+    ----------
+    normals_ : ndarray of shape (n_normals, n_features)
+        Orthonormal rows, with the largest entry positive.
+    offsets_ : ndarray of shape (n_normals,)
+        The subspace is `normals_ @ x + offsets_ = 0`. Zero unless `affine`.
+    result_ : Result
+        The iteration, in the solver's own lifted or whitened coordinates.
+    n_iter_ : int
+
+    Examples
+    --------
+    >>> from stiefeldl import make_planted_subspace
+    >>> X, truth = make_planted_subspace(2000, 1000, 5, random_state=0)
+    >>> model = DPCP().fit(X)
+    >>> round(abs(float(model.normals_[0] @ truth[0])), 2)
+    1.0
+    """
+
+    def __init__(
+        self,
+        n_normals: int = 1,
+        *,
+        solver: str = "pennmf",
+        m: float = 3,
+        affine: bool = False,
+        tol: float | None = None,
+        max_iter: int | None = None,
+        max_time: float | None = None,
+        threshold: float | None = None,
+        outlier_share: float = 0.5,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.n_normals = n_normals
+        self.solver = solver
+        self.m = m
+        self.affine = affine
+        self.tol = tol
+        self.max_iter = max_iter
+        self.max_time = max_time
+        self.threshold = threshold
+        self.outlier_share = outlier_share
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: object = None, *, callback: Callback | None = None) -> Self:
+        """Find the normals from X of shape (n_samples, n_features).
+
+        `callback` is as in `minimize`.
+        """
+        check_choice(self.solver, "solver", METHODS)
+        check_choice(self.affine, "affine", [False, True])
+        X = validate_source(self, X, reset=True)
+        normals, offsets, result = fit_subspace(
+            self._problem(X), self.solver, self.tol, self.max_iter, self.max_time, callback
+        )
+        self.normals_ = np.ascontiguousarray(normals, dtype=float_dtype(X))
+        self.offsets_ = offsets.astype(float_dtype(X))
+        record_result(self, result)
+        return self
+
+    def _problem(self, X: Any) -> Problem:
+        n_normals = check_count(self.n_normals, "n_normals")
+        if n_normals >= X.shape[1] + self.affine:
+            raise ValueError(
+                f"n_normals={n_normals} leaves no subspace in n_features={X.shape[1]}; lower it."
+            )
+        m = check_number(self.m, "m", 2, 4, above=True)
+        share = check_number(self.outlier_share, "outlier_share", 0, 1, above=True)
+        rows = as_rows(X, self.n_jobs)
+        if is_streamed(X) and not METHODS[self.solver].streams:
+            job = f"solver={self.solver!r}, which cannot stream,"
+            n_bytes = 8 * _WORKING_COPIES * rows.n_samples * rows.n_features
+            check_memory(n_bytes, job, "Use another solver, or a sample of the rows.")
+            warnings.warn(f"{job} loads all of X into memory.", stacklevel=3)
+            rows = as_rows(np.array(rows.source[:]), self.n_jobs)
+        embedding = Embedding.standardising(rows) if self.affine else Embedding()
+        threshold = Problem.threshold * embedding.unit if self.threshold is None else self.threshold
+        threshold = check_number(threshold, "threshold", above=True)
+        generator = make_generator(self.random_state)
+        return Problem(rows, embedding, n_normals, m, share, threshold, generator)
+
+    def score_samples(self, X: Any) -> Any:
+        """Return minus each sample's distance from the subspace, so that inliers score highest.
+
+        The result has shape (n_samples,), and is lazy for a Dask array.
+        """
+        X = validate_source(self, X, reset=False)
+        score = partial(_score, normals=self.normals_.astype(np.float64), offsets=self.offsets_)
+        return map_rows(score, X, 1, self.n_jobs)[:, 0]
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "normals_")
+
+
+def _score(block: Array, normals: Array, offsets: Array) -> Array:
+    return -row_lengths(block @ normals.T + offsets)[:, None]
