@@ -12,7 +12,7 @@ from scipy.fft import dct
 
 from stiefeldl.blocks import for_each
 from stiefeldl.coding.problem import unit_scale
-from stiefeldl.imaging.deconvolution import deconvolve
+from stiefeldl.imaging.deconvolution import deconvolve, restore_texture
 from stiefeldl.imaging.files import split_alpha
 from stiefeldl.imaging.kernels import normalise_kernel
 from stiefeldl.imaging.noise import estimate_sigma
@@ -53,6 +53,7 @@ def deblur(
     p: float = 0.7,
     strength: float = 1.0,
     border: str = "unknown",
+    refine: bool = True,
     n_iter: int = 25,
     n_jobs: int | None = None,
     callback: Callable[[float], object] | None = None,
@@ -70,9 +71,11 @@ def deblur(
     p : float in [0, 1], default 0.7
         The exponent of the penalty on the gradients.
     strength : float, default 1
-        Multiplies the penalty's weight. Raise it against ringing, as from an inexact kernel.
+        Multiplies σ, given or estimated. Raise it against ringing, as from an inexact kernel.
     border : {"unknown", "wrap"}, default "unknown"
         Whether the blur drew on unseen pixels beyond the border, as in a camera, or wrapped around.
+    refine : bool, default True
+        Whether a last pass brings back the texture that the penalty flattens.
     n_iter : int, default 25
         The rounds over which the gradients' threshold falls.
     n_jobs : int, optional
@@ -101,10 +104,11 @@ def deblur(
             "crop it, or check the order of the arguments."
         )
     sigma = None if sigma is None else check_number(sigma, "sigma")
+    strength = check_number(strength, "strength", above=True)
+    check_choice(refine, "refine", [True, False])
     check_choice(border, "border", ["unknown", "wrap"])
     solve = partial(
         deconvolve,
-        strength=check_number(strength, "strength", above=True),
         p=check_number(p, "p", 0, 1),
         wrap=border == "wrap",
         n_iter=check_count(n_iter, "n_iter"),
@@ -112,13 +116,15 @@ def deblur(
     colour = np.atleast_3d(split_alpha(pixels)[0])
     # Brightness and two colour differences, which are smooth. White noise stays white in them.
     mixing = dct(np.eye(colour.shape[2]), axis=0, norm="ortho")
-    planes = [_mix(colour, weights, sigma) for weights in mixing]
+    planes = [_mix(colour, weights, sigma, strength) for weights in mixing]
     restored = np.empty((len(planes), *colour.shape[:2]), np.float32)
 
     def restore(tile: tuple[int, _Span, _Span]) -> None:
         index, rows, columns = tile
         seen = np.ascontiguousarray(planes[index].pixels[rows.read, columns.read])
         sharp = solve(seen, blur, planes[index].sigma)
+        if refine:
+            sharp = restore_texture(sharp, seen, blur, planes[index].sigma)
         restored[index, rows.written, columns.written] = sharp[rows.kept, columns.kept]
 
     spans = [_spans(colour.shape[axis], max(blur.shape), border) for axis in (0, 1)]
@@ -134,7 +140,7 @@ def deblur(
     return result.reshape(np.shape(image))
 
 
-def _mix(colour: Array, weights: Array, sigma: float | None) -> _Plane:
+def _mix(colour: Array, weights: Array, sigma: float | None, strength: float) -> _Plane:
     scale = unit_scale(colour)
     plane = np.einsum("ijk,k->ij", colour, weights / scale, dtype=np.float64, casting="same_kind")
     mean, contrast = float(plane.mean()), float(plane.std())
@@ -142,7 +148,7 @@ def _mix(colour: Array, weights: Array, sigma: float | None) -> _Plane:
     plane /= contrast or 1
     # Each plane has its own estimate, as a camera's noise is seldom the same in all three.
     noise = estimate_sigma(plane) if sigma is None else sigma / scale / (contrast or 1)
-    noise = float(np.clip(noise, *_SIGMA_RANGE))
+    noise = float(np.clip(strength * noise, *_SIGMA_RANGE))
     return _Plane(plane.astype(np.float32), mean * scale, contrast * scale, noise)
 
 

@@ -5,6 +5,7 @@ from scipy import fft
 
 from stiefeldl.coding.lp_shrinkage import dead_zone, gain_table, shrink_by_table
 from stiefeldl.compiled import kernel as compiled
+from stiefeldl.imaging.local_wiener import local_wiener
 from stiefeldl.validation import Array
 
 # The plane has unit standard deviation, which is the unit of σ and of the thresholds too. These
@@ -19,21 +20,24 @@ _DATA_COUPLING = 1.5
 _RELAXATION = np.float32(1.5)
 # Unseen pixels beyond the kernel's reach, across which the opposite borders of the FFT can meet.
 _SEAM = 8
+# The refinement inverts the blur under this times σ²‖∇x‖²: barely enough to bound the noise.
+_INVERSE_DAMPING = 0.4
 
 
 def deconvolve(
-    seen: Array, kernel: Array, sigma: float, *, strength: float, p: float, wrap: bool, n_iter: int
+    seen: Array, kernel: Array, sigma: float, *, p: float, wrap: bool, n_iter: int
 ) -> Array:
     """Minimise ½‖M(k ∗ x) − y‖² + λ‖∇x‖ₚᵖ in float32, where M keeps the pixels that were seen.
 
     Copies of ∇x and of k ∗ x leave a problem in x that the FFT solves. The first copy is tied by a
     rising penalty (Zuo et al.), and the second by a multiplier, which lets M cut off the border.
+    Unless the blur wraps around, x goes on below and to the right with the unseen pixels.
     """
     copy = seen.copy() if wrap else _extend(seen, kernel.shape)
     shape = copy.shape
     blur, laplacian = _spectrum(kernel, shape), _laplacian(shape)
     blur_power, adjoint = np.abs(blur) ** 2, blur.conj()
-    weight, table = strength * _WEIGHT * sigma**1.5, gain_table(p)
+    weight, table = _WEIGHT * sigma**1.5, gain_table(p)
     multiplier, target, pull = np.zeros_like(copy), copy.copy(), np.zeros_like(copy)
     gradients = np.empty((2, *shape), np.float32)
     for threshold in np.geomspace(_LAST_THRESHOLD * sigma**0.5, _FIRST_THRESHOLD, n_iter)[::-1]:
@@ -46,7 +50,21 @@ def deconvolve(
         _update_copy(blurred, seen, np.float32(1 / (1 + rho)), copy, multiplier, target)
         _differences(x, gradients)
         _adjoint_differences(shrink_by_table(gradients, threshold, table), pull)
-    return x[: seen.shape[0], : seen.shape[1]]
+    return x
+
+
+def restore_texture(x: Array, seen: Array, kernel: Array, sigma: float) -> Array:
+    """Bring back the fine detail that a penalty on gradients flattens.
+
+    What x leaves unexplained is deblurred and added to it, noise and all. Then x itself tells a
+    local Wiener filter where, and at which frequencies, there is more than noise.
+    """
+    blur, frame = _spectrum(kernel, x.shape), np.s_[: seen.shape[0], : seen.shape[1]]
+    inverse = blur.conj() / (np.abs(blur) ** 2 + _INVERSE_DAMPING * sigma**2 * _laplacian(x.shape))
+    residual = seen - fft.irfft2(blur * fft.rfft2(x), x.shape)[frame]
+    noisy = x + fft.irfft2(inverse * fft.rfft2(residual, x.shape), x.shape)
+    noise_power = np.abs(sigma * fft.fft2(fft.irfft2(inverse, x.shape))) ** 2
+    return local_wiener(noisy, x, noise_power)
 
 
 def _extend(plane: Array, reach: tuple[int, ...]) -> Array:

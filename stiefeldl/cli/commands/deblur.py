@@ -25,6 +25,7 @@ from stiefeldl.cli.terminal import PATH, jobs_option, json_option
     default="unknown",
     help="What the blur drew on beyond the border.",
 )
+@click.option("--refine/--no-refine", default=True, help="Bring back texture in a last pass.")
 @jobs_option
 @json_option
 def deblur(source: Path, target: Path, **options: Any) -> None:
