@@ -40,8 +40,11 @@ def read_table(path: PathLike, choose: ColumnChoice | None = None) -> Array:
     sniffed = lines[:: -max(1, len(lines) // _SNIFFED_LINES)]
     delimiter = choose_delimiter(sniffed)
     width = _usual_width(path, sniffed, delimiter)
-    start = next(i for i, line in enumerate(lines) if _is_data(line, delimiter, width))
+    start = next((i for i, line in enumerate(lines) if _is_data(line, delimiter, width)), 0)
     preamble, above, lines = lines[:start], every_line[: lines[start].number - 1], lines[start:]
+    if preamble:  # the header can name a last column that most rows leave empty
+        n_names = len(filled_fields(preamble[-1].text, delimiter))
+        width = n_names if width < n_names <= len(split(lines[0].text, delimiter)) else width
     names = _names(above, delimiter, width)
     if names is None and preamble:
         names = _short_header(path, preamble[-1], lines, delimiter, width)
@@ -84,7 +87,9 @@ def _is_data(line: Line, delimiter: str | None, width: int) -> bool:
 
 
 def _header_fields(line: Line, delimiter: str | None) -> list[str]:
-    return filled_fields(line.text.lstrip("#/% ").lower(), delimiter)
+    text = line.text.lstrip("#/% ").lower()
+    # Between spaces, the unit in "x (m)" would count as a name.
+    return filled_fields(text if delimiter else re.sub(r"(?<=\w) +(?=[(\[])", "", text), delimiter)
 
 
 def _names(above: list[Line], delimiter: str | None, width: int) -> list[str] | None:
@@ -118,8 +123,8 @@ def _short_header(
     ):
         raise FileFormatError(
             path,
-            f"line {header.number} names {len(names)} columns, but the rows have {width}; if commas "
-            "also mark decimals, save the file with decimal points or semicolons.",
+            f"line {header.number} names {len(names)} columns, but the rows have {width}; if "
+            "commas also mark decimals, save the file with decimal points or semicolons.",
         )
     return None
 

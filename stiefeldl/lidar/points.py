@@ -16,16 +16,16 @@ _LARGEST_COORDINATE = 1e30
 def as_points(points: Any, name: str = "points") -> Array:
     """Return an array, a DataFrame or an Open3D cloud as floats with x, y and z in front."""
     if type(points).__module__.startswith("open3d") and "PointCloud" in type(points).__name__:
-        if points.is_empty():
-            raise ValueError(
-                f"{name} is an empty point cloud; a plane needs at least three points."
-            )
-        legacy = hasattr(points, "points")
-        points = np.asarray(points.points) if legacy else points.point.positions.cpu().numpy()
+        if hasattr(points, "points"):
+            points = np.asarray(points.points)
+        else:
+            points = np.empty((0, 3)) if points.is_empty() else points.point.positions.cpu().numpy()
     elif hasattr(points, "columns"):
         columns = {str(column).lower(): column for column in points.columns}
         if columns.keys() >= set("xyz"):
             points = points[[columns[axis] for axis in "xyz"]]
+    if getattr(points, "shape", ())[:1] == (0,):
+        raise ValueError(f"{name} is empty, but a plane needs at least three points.")
     array = real_array(points, name, [2])
     n_rows, n_columns = array.shape
     if n_columns < 3 or (n_rows <= _MAX_TRANSPOSED_ROWS and n_columns > _MAX_ATTRIBUTES):

@@ -4,6 +4,7 @@ A sample has shape (3, n) and is measured in thresholds. Planes are the rows (a,
 array, with unit normals on the side of `up`.
 """
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -11,13 +12,16 @@ import numpy as np
 from stiefeldl.compiled import kernel
 from stiefeldl.validation import Array
 
+# Each step shrinks a normal's error by (thickness / width)², which is under 1/9 for a surface.
+_INVERSE_STEPS = 6
+
 
 def refine(sample: Array, planes: Array, up: Array, bands: Iterable[tuple[float, float]]) -> Array:
     """Refit by total least squares under Tukey's weights, once for each band (below, above)."""
+    planes = planes.copy()
     for below, above in bands:
-        centres, _, axes = principal_axes(sample, planes, below, above)
-        normals = axes[:, :, 0] * np.where(axes[:, :, 0] @ up < 0, -1, 1)[:, None]
-        planes = np.column_stack([normals, -np.einsum("ij,ij->i", normals, centres)])
+        _fit_to_moments(planes, *band_moments(sample, planes, below, above))
+    planes[planes[:, :3] @ up < 0] *= -1
     return planes
 
 
@@ -25,18 +29,37 @@ def recentre(sample: Array, planes: Array, bands: Iterable[tuple[float, float]])
     """Like `refine`, but keep the normals and refit the offsets alone."""
     planes = planes.copy()
     for below, above in bands:
-        centres = principal_axes(sample, planes, below, above)[0]
+        centres, _ = band_moments(sample, planes, below, above)
         planes[:, 3] = -np.einsum("ij,ij->i", planes[:, :3], centres)
     return planes
 
 
-def principal_axes(
-    sample: Array, planes: Array, below: float, above: float
-) -> tuple[Array, Array, Array]:
-    """Return the centre, the rising variances and the axes of the points in each plane's band."""
-    centres, covariances = np.empty((len(planes), 3)), np.empty((len(planes), 3, 3))
+def band_moments(sample: Array, planes: Array, below: float, above: float) -> tuple[Array, Array]:
+    """Return the weighted mean and covariance (its lower triangle) in each plane's band."""
+    centres, covariances = np.empty((len(planes), 3)), np.zeros((len(planes), 3, 3))
     _weighted_moments(sample, planes, 1 / below, 1 / above, centres, covariances)
-    return centres, *np.linalg.eigh(covariances)
+    return centres, covariances
+
+
+@kernel
+def _fit_to_moments(planes: Array, centres: Array, covariances: Array) -> None:
+    """Turn each normal to its covariance's least axis, by inverse iteration with the adjugate.
+
+    The adjugate exists for a perfect plane too, and LAPACK's overhead would be a third of a fit.
+    """
+    for k in range(len(planes)):
+        C = covariances[k]
+        xx, yx, yy, zx, zy, zz = C[0, 0], C[1, 0], C[1, 1], C[2, 0], C[2, 1], C[2, 2]
+        aa, bb, cc = yy * zz - zy * zy, xx * zz - zx * zx, xx * yy - yx * yx
+        ab, ac, bc = zx * zy - yx * zz, yx * zy - zx * yy, yx * zx - xx * zy
+        a, b, c = planes[k, 0], planes[k, 1], planes[k, 2]
+        for _ in range(_INVERSE_STEPS):
+            u, v, w = aa * a + ab * b + ac * c, ab * a + bb * b + bc * c, ac * a + bc * b + cc * c
+            length = math.sqrt(u * u + v * v + w * w)
+            if 0 < length < math.inf:
+                a, b, c = u / length, v / length, w / length
+        planes[k, 0], planes[k, 1], planes[k, 2] = a, b, c
+        planes[k, 3] = -(a * centres[k, 0] + b * centres[k, 1] + c * centres[k, 2])
 
 
 @kernel

@@ -55,8 +55,8 @@ def score_road_plane(
     >>> score_road_plane([0, 0, 1, 0], points, [True, True, True, False], threshold=0.1)
     RoadScore(angle=0.0, auc=1.0, f1=1.0, algebraic_auc=1.0)
     """
-    if isinstance(plane, RoadPlane):
-        plane, threshold = plane.coefficients, plane.threshold if threshold is None else threshold
+    if threshold is None and isinstance(plane, RoadPlane):
+        threshold = plane.threshold
     coefficients, reach = unit_plane(plane), check_number(threshold, "threshold", above=True)
     cloud = as_points(points)
     returns = find_returns(cloud)

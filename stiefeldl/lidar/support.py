@@ -6,7 +6,7 @@ Samples and planes are as in `refinement`: lengths are in thresholds.
 import numpy as np
 
 from stiefeldl.compiled import kernel
-from stiefeldl.lidar.refinement import principal_axes
+from stiefeldl.lidar.refinement import band_moments
 from stiefeldl.validation import Array
 
 # A surface with a smaller share of the scan could as well be a car's roof.
@@ -38,7 +38,7 @@ def rate_planes(sample: Array, planes: Array, sensor: Array | None) -> Array:
     significant = inliers - beside >= _MIN_SIGNIFICANCE * np.sqrt(inliers + beside)
     # Any three points lie on a plane, so they are no evidence.
     dominant = inliers - 3 >= 2 * (n_points - inliers)
-    thickness, width, length = principal_axes(sample, planes, 1, 1)[1].T
+    thickness, width, length = np.linalg.eigvalsh(band_moments(sample, planes, 1, 1)[1]).T
     supported = (
         (inliers >= np.maximum(MIN_SHARE * n_points, _MIN_CONTRAST * beside))
         & (significant | dominant)

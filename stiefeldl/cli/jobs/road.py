@@ -165,8 +165,8 @@ def run(sources: Sequence[Path], *, as_json: bool, **options: Any) -> None:
     check_settings(job.method, job.threshold, job.up, job.max_tilt)
     show = to_json if as_json else _line
     if not sources:
+        print(show(job.simulate()), flush=True)
         complain("no scan was given, so this street is simulated.", "note")
-        print(show(job.simulate()))
         return
     failed: list[Path] = []
 
