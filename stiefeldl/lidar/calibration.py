@@ -41,9 +41,9 @@ class Calibration:
             return image[:, :2] / np.where(image[:, 2:] > 0, image[:, 2:], np.nan)
 
     def in_view(self, points: Any) -> Array:
-        """Mark the points ahead that lie within the camera's horizontal field of view."""
-        columns = self.to_pixels(points)[:, 0]
-        return (columns >= 0) & (columns <= 2 * self.projection[0, 2])
+        """Mark the points inside an image that is centred on the camera's principal point."""
+        (column, row), (width, height) = self.to_pixels(points).T, 2 * self.projection[:2, 2]
+        return (column >= 0) & (column <= width) & (row >= 0) & (row <= height)
 
     def plane_to_camera(self, plane: Any) -> Array:
         """Return a `RoadPlane` or (a, b, c, d) in the camera frame, with its normal up (b < 0)."""

@@ -58,6 +58,8 @@ class RoadPlane:
 
     def distance(self, points: Any) -> Array:
         """Return the signed height of each point, or of one, above the plane, in their unit."""
+        if np.shape(points)[:1] == (0,):
+            return np.empty(0)
         if np.ndim(points) == 1:
             return self.distance([points])[0]
         return signed_distance(self.coefficients, as_points(points))

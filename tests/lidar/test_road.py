@@ -53,6 +53,7 @@ def test_support_is_measured_on_the_inliers(street):
     heights = street.points.astype(float) @ plane.normal + plane.offset
     np.testing.assert_allclose(plane.distance(street.points), heights, atol=1e-12)
     np.testing.assert_array_equal(plane.inliers, np.abs(heights) <= 0.15)
+    assert plane.distance(street.points[:0]).shape == (0,)
     assert plane.inlier_share == pytest.approx(plane.inliers.mean())
     assert plane.rms_distance == pytest.approx(np.sqrt(np.mean(heights[plane.inliers] ** 2)))
     assert plane.sensor_height == pytest.approx(HEIGHT, abs=0.01)
