@@ -32,5 +32,5 @@ for name, (parameters, in_paper) in METHODS.items():
 print_table(f"|cosine| between atoms, with a bound of {BOUND}", rows)
 convergence.set(xlabel="sweep", ylabel="½‖X − CD‖²", title="Convergence")
 convergence.legend()
-histogram.set(xlabel="|cosine|", ylabel="pairs of atoms", yscale="log", title="Correlations")
+histogram.set(xlabel="|cosine|", ylabel="pairs of atoms", title="Correlations")
 figure.savefig(arguments.out / "epalm_convergence.png")

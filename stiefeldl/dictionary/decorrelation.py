@@ -46,8 +46,7 @@ def project_and_rotate(atoms: Array, fit: Fit, bound: float, max_rounds: int) ->
         atoms = np.zeros_like(atoms)
         atoms[:, :rank] = vectors[:, -rank:] * np.sqrt(np.maximum(values[-rank:], 0))
     atoms = unit_rows(np.where(np.linalg.norm(atoms, axis=1)[:, None] < _NO_LENGTH, 1, atoms))
-    U, _, Vt = np.linalg.svd(atoms.T @ fit.B)
-    return atoms @ (U @ Vt)
+    return fit.rotate(atoms)
 
 
 @kernel

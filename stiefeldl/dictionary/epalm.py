@@ -134,7 +134,7 @@ def update_incoherent_dictionary(
     samples, generator = finite_array(X, "X", [2]), make_generator(random_state)
 
     def finish(state: Iterate) -> Iterate:
-        atoms = separate(unit_rows(state.x), bound, generator)
+        atoms = fit.rotate(separate(unit_rows(state.x), bound, generator))
         return replace(
             state,
             x=atoms.astype(float_dtype(samples)),

@@ -24,9 +24,12 @@ def split_rows(X: Any, max_samples: int, generator: np.random.Generator) -> tupl
         raise ValueError("X has one sample, so none can be held out; pass more rows.")
     rows = generator.choice(X.shape[0], min(X.shape[0], max_samples), replace=False)
     n_held = max(len(rows) // _FOLDS, 1)
-    take = X.take if isinstance(X, RowSource) else X.__getitem__
-    training, held_out = take(np.sort(rows[n_held:])), take(np.sort(rows[:n_held]))
-    return finite_array(training, "X", [2]), finite_array(held_out, "X", [2])
+    return _take(X, np.sort(rows[n_held:])), _take(X, np.sort(rows[:n_held]))
+
+
+def _take(X: Any, rows: Array) -> Array:
+    taken = [X[row : row + 1][0] for row in rows] if isinstance(X, RowSource) else X[rows]
+    return finite_array(taken, "X", [2])
 
 
 def split_patches(
@@ -44,7 +47,7 @@ def split_patches(
     training: list[Array] = []
     held_out: list[Array] = []
     for image in planes:
-        masks = _corner_masks(*image.shape[:2], size, generator)
+        masks = _corner_masks(image.shape[0], image.shape[1], size, generator)
         windows = np.moveaxis(sliding_window_view(image, (size, size), (0, 1)), 2, -1)
         quota = max_samples * image[..., 0].size / area / _FOLDS
         for patches, mask, folds in zip((training, held_out), masks, (_FOLDS - 1, 1), strict=True):

@@ -10,7 +10,7 @@ import numpy as np
 from stiefeldl.blocks import single_threaded_blas
 from stiefeldl.coding.encode import METHODS, sparse_encode
 from stiefeldl.dictionary.base import DictionaryTransformer
-from stiefeldl.dictionary.coherence_bound import check_bound, excess, jitter, report_miss, unit_rows
+from stiefeldl.dictionary.coherence_bound import check_bound, excess, jitter, report_miss
 from stiefeldl.dictionary.epalm import INNER_SOLVERS, OUT_OF_REACH
 from stiefeldl.dictionary.factorisation import Factorisation
 from stiefeldl.dictionary.incoherent_updates import (
@@ -19,8 +19,8 @@ from stiefeldl.dictionary.incoherent_updates import (
     ipr_update,
     published_update,
     set_codes,
+    settle,
 )
-from stiefeldl.dictionary.lagrangian import separate
 from stiefeldl.dictionary.multi_block import Update, alternate
 from stiefeldl.dictionary.starts import start_atoms
 from stiefeldl.estimator import record_result, validate_matrix
@@ -176,8 +176,7 @@ class IncoherentDictionaryLearning(DictionaryTransformer):
         def finish(last: Iterate) -> Iterate:
             if self.solver != "epalm":
                 return last
-            atoms = separate(unit_rows(last.x.astype(np.float64)), bound, generator)
-            state.atoms[:] = atoms
+            atoms = settle(state, bound, generator)
             code(state)
             error = scale**2 * state.objective()
             return replace(last, x=state.atoms, fun=error, feasibility=excess(atoms, bound))

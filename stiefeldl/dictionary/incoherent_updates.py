@@ -11,11 +11,11 @@ from stiefeldl.dictionary.coherence_bound import aim_for, unit_rows
 from stiefeldl.dictionary.decorrelation import decorrelate_pairs, project_and_rotate
 from stiefeldl.dictionary.epalm import INNER_SOLVERS, MAX_ROUNDS
 from stiefeldl.dictionary.factorisation import Factorisation
-from stiefeldl.dictionary.lagrangian import Fit, Lagrangian
+from stiefeldl.dictionary.lagrangian import Fit, Lagrangian, separate
 from stiefeldl.manifold.driver import Stopping, drive
 from stiefeldl.validation import Array
 
-# Stiff enough that one round a sweep keeps the atoms within about 1e-3 of the bound.
+# Stiff enough that one round a sweep keeps the atoms within about 0.01 of the bound.
 _STIFFNESS = 3.0
 # Turns smaller than this are lost when the codes are found again.
 _ANGLE_TOL = 1e-5
@@ -75,6 +75,13 @@ def ipr_update(state: Factorisation, bound: float, max_steps: int) -> None:
     _ksvd(state)
     fit, atoms = _fit_and_atoms(state)
     state.atoms[:] = project_and_rotate(atoms, fit, bound, max_steps)
+
+
+def settle(state: Factorisation, bound: float, generator: np.random.Generator) -> Array:
+    """Move the atoms inside the bound if that can be done, and return them in float64."""
+    fit, atoms = _fit_and_atoms(state)
+    state.atoms[:] = atoms = fit.rotate(separate(atoms, bound, generator))
+    return atoms
 
 
 def set_codes(state: Factorisation, codes: Any) -> None:

@@ -9,7 +9,6 @@ from stiefeldl.coding.supports import Supports
 from stiefeldl.compiled import kernel
 from stiefeldl.dictionary.coherence_bound import SLACK, aim_for, excess, jitter, unit_rows
 from stiefeldl.dictionary.lbfgs import descend
-from stiefeldl.metrics import mutual_coherence
 from stiefeldl.validation import Array
 
 # Even an unused atom weighs this share of the mean, as it passes on its neighbours' forces.
@@ -17,6 +16,10 @@ _LEAST_WEIGHT = 0.3
 # Steps of one attempt to pull atoms apart, and attempts before a bound counts as out of reach.
 _SEPARATION_STEPS = 500
 _ATTEMPTS = 8
+# The share of the excess that a later attempt may leave and still replace an earlier one.
+_WORTH_STRAYING = 0.5
+# This much pull towards the atoms themselves leaves alone the directions that no data decides.
+_ANCHOR = 1e-12
 
 
 class Fit(NamedTuple):
@@ -50,6 +53,13 @@ class Fit(NamedTuple):
     def overshoot(self, D: Array, relaxation: float, push: Array) -> "Fit":
         """Return the fit whose free minimum is `relaxation` times as far from D, plus `push`."""
         return self._replace(B=relaxation * self.B + self.A @ ((1 - relaxation) * D + push))
+
+    def rotate(self, D: Array) -> Array:
+        """Turn all atoms together to their best fit, which changes no angle between them."""
+        span = np.linalg.qr(D.T)[0]  # with fewer atoms than features, this keeps the SVD small
+        inside = D @ span
+        U, _, Vt = np.linalg.svd(inside.T @ (self.B + _ANCHOR * D), full_matrices=False)
+        return inside @ (U @ Vt)
 
     def weights(self) -> Array:
         """Return how much it costs to move each atom."""
@@ -107,16 +117,18 @@ class Lagrangian:
 
 
 def separate(atoms: Array, bound: float, generator: np.random.Generator) -> Array:
-    """Return unit atoms nearby that meet the bound, or else the least coherent ones found.
+    """Return unit atoms nearby that meet the bound, or else the best that were found.
 
     The penalty alone is minimised. Where that jams, the most crowded atom is drawn afresh.
     """
     best = atoms
-    for _ in range(_ATTEMPTS):
+    for attempt in range(_ATTEMPTS):
         if excess(best, bound) <= SLACK:
             break
         atoms = _spread(atoms, bound)
-        best = min(best, atoms, key=mutual_coherence)
+        # Each further attempt strays from the given atoms, so it has to gain much.
+        if excess(atoms, bound) < (_WORTH_STRAYING if attempt else 1) * excess(best, bound):
+            best = atoms
         crowding = np.maximum(np.abs(atoms @ atoms.T) - bound, 0).sum(axis=1)
         atoms = jitter(atoms, generator)
         atoms[crowding.argmax()] = unit_rows(generator.standard_normal(atoms[:1].shape))

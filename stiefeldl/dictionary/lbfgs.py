@@ -32,7 +32,7 @@ def descend(
         for _ in range(_MAX_HALVINGS):
             moved = W + step
             new_value, new_gradient = cost(moved)
-            if new_value < value + _DECREASE * min(np.vdot(gradient, step), 0):
+            if new_value < value + _DECREASE * min(float(np.vdot(gradient, step)), 0):
                 break
             step /= 2
         else:
