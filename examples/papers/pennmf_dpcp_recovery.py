@@ -46,6 +46,7 @@ def draw(results, inliers, outliers, noise):
         for axes, name, cells in zip(row, MODELS, values, strict=True):
             mesh = axes.pcolormesh(inliers, outliers, cells.T, vmin=0, vmax=top, cmap=colours)
             axes.set(title=name, xlabel="inliers", ylabel="outliers")
+            axes.set(xlim=(0, inliers[-1]), ylim=(0, outliers[-1]))
         figure.colorbar(mesh, ax=row, label=label)
     return figure
 
@@ -56,7 +57,7 @@ def main():
     inliers, outliers = (np.linspace(10, top, side, dtype=int) for top in (500, 3000))
     # Where recovery is impossible, a solve may stop at its limit; its angle counts all the same.
     warnings.simplefilter("ignore", ConvergenceWarning)
-    for noise in NOISE_LEVELS:
+    for noise in NOISE_LEVELS[:1] if arguments.quick else NOISE_LEVELS:
         results = sines(inliers, outliers, n_trials, noise)
         limits = (1e-3, *TOLERANCES)
         rows = [
