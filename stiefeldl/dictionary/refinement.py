@@ -13,10 +13,10 @@ import numpy as np
 
 from stiefeldl.blocks import Rows
 from stiefeldl.compiled import kernel
-from stiefeldl.manifold.contrast import atom_strength, contrast_curvature, contrast_pass
+from stiefeldl.manifold.contrast import contrast_pass
 from stiefeldl.manifold.driver import Stopping, drive
-from stiefeldl.manifold.geometry import excess, inner, norm, pull, spectral_bound
-from stiefeldl.manifold.objective import Point
+from stiefeldl.manifold.geometry import excess, inner, norm, pull, spectral_bound, sym
+from stiefeldl.manifold.objective import Curvature, Point
 from stiefeldl.manifold.result import Iterate, Result
 from stiefeldl.manifold.solvers.pennmf import displacement, gradient_coordinates, newton_step
 from stiefeldl.validation import Array
@@ -31,11 +31,17 @@ _SAMPLE_SIZE = 2048
 _EM_SWEEPS = 16
 # The least noise variance, relative to the data's: safely above float32 rounding of the codes.
 _NOISE_FLOOR = 1e-10
+# If the noise fell faster than the error, what a pair of atoms still leaks into each other would
+# pass for signal, and never be corrected. So it starts at the ℓm estimate's worst leak, which is
+# _LEAK/√N, stays _LEAK times the last step's largest angle, and falls by at most _ANNEALING a step.
+_LEAK = 3.0
+_ANNEALING = 10.0
 # Keeps the signal's share off 0 and 1, where its odds are not finite.
 _MIN_SHARE = 1e-4
 # Refinement is local, so a step is at most this long in the spectral norm.
 _MAX_STEP = 0.3
-_NULL_SHARE = 1e-10
+# The likelihood's curvature has no unit. Below this, a pair is too Gaussian to tell apart.
+_MIN_CURVATURE = 0.02
 
 
 class _Mixture(NamedTuple):
@@ -65,11 +71,10 @@ def _steps(rows: Rows, W: Array) -> Iterator[Iterate]:
     sample = rows.thin(math.ceil(rows.n_samples / _SAMPLE_SIZE))
     n, p = W.shape
     n_angles = max(n * p - p * (p + 1) // 2, 1)
-    mixture, distance = None, math.inf
+    mixture, distance, floor = None, math.inf, _LEAK**2 / rows.n_samples
     earlier_noise = earlier_distance = math.inf
     while True:
-        atoms = W.astype(np.float32)
-        mixture = sample.apply(_fit_mixture, atoms, mixture)
+        mixture, outside = sample.apply(_fit_mixture, W.astype(np.float32), mixture, floor)
         noise = rows.scale * mixture.noise**0.5
         yield Iterate(W, noise, distance, norm(excess(W)), extra={"noise": noise})
         if (
@@ -78,18 +83,41 @@ def _steps(rows: Rows, W: Array) -> Iterator[Iterate]:
         ):
             return
         earlier_noise, earlier_distance = mixture.noise, distance
-        ascent, sums = rows.mean(contrast_pass, atoms, _score_sweep, mixture.coefficients())
-        strength = atom_strength(np.einsum("ij,ij->j", ascent, W), _NULL_SHARE)
-        point = Point(W, 0.0, -ascent, contrast_curvature(strength, sums, rows))
+        point = _likelihood(rows, W, mixture, outside)
         gradient = gradient_coordinates(point)
         step = newton_step(point, gradient)
         distance = math.sqrt(rows.n_samples * inner(gradient, step) / n_angles)
+        if mixture.noise <= floor > 2 * _NOISE_FLOOR:  # the true noise is lower still
+            distance = max(distance, 1.0)
+        floor = max(floor / _ANNEALING**2, (_LEAK * np.abs(step).max()) ** 2, _NOISE_FLOOR)
         D = displacement(W, step)
         W = pull(W - D * (_MAX_STEP / max(spectral_bound(D), _MAX_STEP)))
 
 
-def _fit_mixture(sample: Array, atoms: Array, mixture: _Mixture | None) -> _Mixture:
-    squares = np.square(sample @ atoms)
+def _likelihood(rows: Rows, W: Array, mixture: _Mixture, outside: float) -> Point:
+    """Return the gradient and curvature of the negative log-likelihood, but not its value.
+
+    What lies outside the atoms' span is taken to be Gaussian, of variance `outside`.
+    """
+    baseline = (1 / outside - 1 / mixture.signal).astype(np.float32)
+    ascent, (slope, power) = rows.mean(
+        contrast_pass, W.astype(np.float32), _score_sweep, mixture.coefficients(), baseline
+    )
+    strength = np.einsum("ij,ij->j", ascent, W)
+    pairs = np.abs(sym(strength[:, None] - np.outer(slope, power)))
+    columns = np.abs(strength - slope * outside)
+    curvature = Curvature(np.maximum(pairs, _MIN_CURVATURE), np.maximum(columns, _MIN_CURVATURE))
+    return Point(W, math.nan, -ascent, curvature)
+
+
+def _fit_mixture(
+    sample: Array, W: Array, mixture: _Mixture | None, floor: float
+) -> tuple[_Mixture, float]:
+    """Return the mix for the sample's codes, and the variance of a direction outside their span."""
+    informative = sample.any(axis=1)  # zero rows would pass for proof that there is no noise
+    sample = sample[informative] if informative.any() else sample
+    codes = sample @ W
+    squares = np.square(codes)
     power = squares.mean(axis=0, dtype=np.float64)
     if mixture is None:
         noise = max(power.mean() / 10, _NOISE_FLOOR)
@@ -98,9 +126,11 @@ def _fit_mixture(sample: Array, atoms: Array, mixture: _Mixture | None) -> _Mixt
         sums = _expectations(squares, mixture.coefficients()).astype(np.float64)
         shares = np.clip(sums[0] / len(sample), _MIN_SHARE, 1 - _MIN_SHARE)
         in_signal, in_noise = sums[1:] / len(sample)
-        noise = max(in_noise.sum() / (1 - shares).sum(), _NOISE_FLOOR)
+        noise = max(in_noise.sum() / (1 - shares).sum(), floor)
         mixture = _Mixture(noise, np.maximum(in_signal / shares, 2 * noise), shares.mean())
-    return mixture
+    n_outside = len(W) - W.shape[1]
+    outside = np.square(sample - codes @ W.T).sum() / (len(sample) * n_outside) if n_outside else 1
+    return mixture, max(float(outside), mixture.noise)
 
 
 @kernel
@@ -132,8 +162,8 @@ def _expectations(squares: Array, coefficients: Array) -> Array:
 
 
 @kernel
-def _score_sweep(codes: Array, coefficients: Array) -> Array:
-    """The sweep of `contrast_pass` for ρ′(z) = c R z, the log-likelihood less the noise's part."""
+def _score_sweep(codes: Array, coefficients: Array, baseline: Array) -> Array:
+    """The sweep of `contrast_pass` for the score ρ′(z) = (baseline − c(1 − R)) z."""
     sums = np.zeros((2, codes.shape[1]), np.float32)
     rates, odds = coefficients[0], coefficients[1]
     slopes, squares = sums[0], sums[1]
@@ -142,8 +172,8 @@ def _score_sweep(codes: Array, coefficients: Array) -> Array:
             z = codes[i, j]
             exponent = rates[j] * z * z
             quiet = _noise_posterior(exponent, odds[j])
-            weight = rates[j] * (np.float32(1) - quiet)
-            slopes[j] += weight * (np.float32(1) + exponent * quiet)
+            weight = baseline[j] - rates[j] * quiet
+            slopes[j] += weight + rates[j] * quiet * (np.float32(1) - quiet) * exponent
             squares[j] += z * z
             codes[i, j] = weight * z
     return sums

@@ -61,5 +61,5 @@ def pair_residual(point: Point, null_share: float) -> float:
     strength = atom_strength(np.diag(M), null_share)
     residual = norm(skew(M) / ((strength[:, None] + strength) / 2)) / max(p * (p - 1), 1) ** 0.5
     if p < n:
-        residual = max(residual, norm((point.gradient - point.W @ M) / strength) / p**0.5)
+        residual = max(residual, norm(point.outside / strength) / p**0.5)
     return residual

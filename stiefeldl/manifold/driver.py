@@ -93,6 +93,8 @@ def drive(
     except KeyboardInterrupt:
         status = Status.INTERRUPTED
     final = finish(state)
+    if final.stationarity <= stopping.tol and status in (Status.STALLED, Status.ITERATION_LIMIT):
+        status = Status.CONVERGED
     result = Result(
         x=final.x,
         fun=final.fun,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stiefeldl.manifold.geometry import as_point, excess, norm, pull, sym, tangent
+from stiefeldl.manifold.geometry import as_point, excess, norm, pull, skew, sym, tangent
 from stiefeldl.validation import Array
 
 # How far from W the gradient is probed: near enough to be local, far enough to clear rounding.
@@ -47,6 +47,11 @@ class Point:
         return self.W.T @ self.gradient
 
     @cached_property
+    def outside(self) -> Array:
+        """G − WM, the part of the gradient outside the span of W."""
+        return self.gradient - self.W @ self.multipliers
+
+    @cached_property
     def riemannian_gradient(self) -> Array:
         """G − W sym(M), which is zero exactly at a stationary point."""
         return self.gradient - self.W @ sym(self.multipliers)
@@ -56,7 +61,7 @@ class Point:
         """WᵀW − I."""
         return excess(self.W)
 
-    @property
+    @cached_property
     def is_finite(self) -> bool:
         """Whether the cost and its gradient are free of NaN and infinity."""
         return math.isfinite(self.value) and math.isfinite(norm(self.gradient))
@@ -108,7 +113,9 @@ class Objective(ABC):
     def residual(self, point: Point, floor: float) -> float:
         """Return the relative distance from stationarity, given the `gradient_floor`."""
         size = max(norm(point.gradient), floor)
-        return norm(point.riemannian_gradient) / size if size else 0.0
+        return (
+            math.hypot(norm(skew(point.multipliers)), norm(point.outside)) / size if size else 0.0
+        )
 
 
 class _Function(Objective):

@@ -15,6 +15,8 @@ from stiefeldl.validation import Array, check_choice
 
 # pymanopt's own default for the step below which it gives up.
 _MIN_STEP = 1e-10
+# Enough to get from a unit step to that one. pymanopt's 10 give up on a start near the optimum.
+_HALVINGS = 35
 
 
 def cg(cost: Cost, point: Point, *, beta_rule: str = "HestenesStiefel") -> Iterator[Point]:
@@ -24,7 +26,7 @@ def cg(cost: Cost, point: Point, *, beta_rule: str = "HestenesStiefel") -> Itera
     from pymanopt.optimizers.line_search import AdaptiveLineSearcher
 
     check_choice(beta_rule, "beta_rule", BETA_RULES)
-    manifold, searcher = Stiefel(*point.W.shape), AdaptiveLineSearcher()
+    manifold, searcher = Stiefel(*point.W.shape), AdaptiveLineSearcher(max_iterations=_HALVINGS)
     trial, direction = point, -point.riemannian_gradient
 
     def value(W: Array) -> float:

@@ -18,10 +18,9 @@ def pencf(
     cost: Cost, start: Point, *, beta: float | None = None, radius: float = 1.001
 ) -> Iterator[Point]:
     """Descend along the penalty's approximate gradient, inside a ball of `radius`·√p."""
-    weight = _BETA * norm(start.gradient) if beta is None else check_number(beta, "beta")
     ball = check_number(radius, "radius", 1, above=True) * start.W.shape[1] ** 0.5
 
-    def direction(point: Point) -> Array:
+    def direction(point: Point, weight: float) -> Array:
         return point.riemannian_gradient + point.W @ (weight * point.excess)
 
     def restore(W: Array) -> Array:
@@ -30,4 +29,4 @@ def pencf(
             W = W - W @ infeasibility / 2
         return W * min(1, ball / norm(W))
 
-    return barzilai_borwein(cost, start, direction, restore)
+    return barzilai_borwein(cost, start, direction, restore, beta, _BETA)

@@ -9,12 +9,13 @@ import numpy as np
 from stiefeldl.manifold.cost import Cost
 from stiefeldl.manifold.geometry import inner, norm, pull, skew, spectral_bound
 from stiefeldl.manifold.objective import Point
+from stiefeldl.manifold.solvers.secants import Secants
 from stiefeldl.validation import Array, check_count
 
 Preconditioner = Callable[[Array, Array], Array]
 
 # The longest step in the spectral norm. The pull converges up to √2.
-MAX_STEP = 1.0
+_MAX_STEP = 1.35
 # Without a curvature estimate the first step has no scale to go by, so it is short.
 _FIRST_STEP = 0.1
 # A step must fall below the highest of this many recent values, by this share of its slope.
@@ -24,17 +25,17 @@ _DECREASE = 1e-4
 _MAX_BACKTRACKS = 25
 # Measured curvature costs an evaluation, and holds only while no angle changes by more than this.
 # So it is bought after the second such step, which easy problems never need, and then every sixth.
-_SHORT_STEP = 0.3
+_SHORT_STEP = 0.1
 _FIRST_MEASURE, _MEASURE_EVERY = 2, 6
 
 
 def pennmf(
-    cost: Cost, point: Point, *, memory: int = 6, preconditioner: Preconditioner | None = None
+    cost: Cost, point: Point, *, memory: int = 3, preconditioner: Preconditioner | None = None
 ) -> Iterator[Point]:
     """Step along the quasi-Newton direction, then take the penalty's pull as a step of its own."""
-    secants = _Secants(check_count(memory, "memory"))
-    recent = deque([point.value], maxlen=_WINDOW)
     gradient = gradient_coordinates(point)
+    secants = Secants(check_count(memory, "memory"), gradient.size)
+    recent = deque([point.value], maxlen=_WINDOW)
     correction: Array | float = 1.0
     n_short = 0
     while gradient.any():
@@ -43,23 +44,24 @@ def pennmf(
         else:
             scaling = partial(_precondition, point.W, preconditioner)
         step = -secants.solve(gradient, scaling)
-        if not secants.pairs and point.curvature is None:
+        if not secants.slots and point.curvature is None:
             step *= _FIRST_STEP / norm(step)
         found = _search(cost, point, step, inner(gradient, step), max(recent))
         if found is None:
-            if not secants.pairs:
+            if not secants.slots:
                 return
-            secants.pairs.clear()
+            secants.slots.clear()
             continue
         point, length = found
         yield point
         recent.append(point.value)
         previous, gradient = gradient, gradient_coordinates(point)
         secants.add(length * step, gradient - previous)
-        n_short += (short := length * np.abs(step).max() < _SHORT_STEP)
-        if short and n_short % _MEASURE_EVERY == _FIRST_MEASURE and point.curvature is not None:
-            pairs = cost.measure_pairs(point)
-            correction = 1.0 if pairs is None else pairs / point.curvature.pairs
+        if point.curvature is not None and length * np.abs(step).max() < _SHORT_STEP:
+            n_short += 1
+            if n_short % _MEASURE_EVERY == _FIRST_MEASURE:
+                pairs = cost.measure_pairs(point)
+                correction = 1.0 if pairs is None else pairs / point.curvature.pairs
 
 
 def gradient_coordinates(point: Point) -> Array:
@@ -68,8 +70,8 @@ def gradient_coordinates(point: Point) -> Array:
     The first part rotates pairs of columns. Coordinates that turn with W keep each pair's scale
     apart from the others', so secants from earlier points stay useful.
     """
-    W, M = point.W, point.multipliers
-    return skew(M) if len(W) == len(M) else np.concatenate([skew(M), point.gradient - W @ M])
+    M = point.multipliers
+    return skew(M) if len(point.W) == len(M) else np.concatenate([skew(M), point.outside])
 
 
 def displacement(W: Array, step: Array) -> Array:
@@ -99,7 +101,7 @@ def _search(
     if not slope < 0:
         return None
     D = displacement(point.W, step)
-    length = 1.0 if norm(D) <= MAX_STEP else min(1.0, MAX_STEP / spectral_bound(D))
+    length = 1.0 if norm(D) <= _MAX_STEP else min(1.0, _MAX_STEP / spectral_bound(D))
     for _ in range(_MAX_BACKTRACKS):
         trial = cost(pull(point.W + length * D))
         if trial.value <= ceiling + _DECREASE * length * slope + cost.noise(point):
@@ -107,31 +109,3 @@ def _search(
         parabola = -length * slope / (2 * (trial.value - point.value - length * slope))
         length *= min(max(parabola, 0.1), 0.5)
     return None
-
-
-class _Secants:
-    """The last few steps and changes of gradient: L-BFGS on top of a preconditioner."""
-
-    def __init__(self, memory: int) -> None:
-        self.pairs: deque[tuple[Array, Array, float]] = deque(maxlen=memory)
-
-    def add(self, step: Array, change: Array) -> None:
-        bend = inner(step, change)
-        if bend > 0:
-            self.pairs.append((step, change, bend))
-        else:  # the cost is concave here, and what the memory learnt no longer holds
-            self.pairs.clear()
-
-    def solve(self, gradient: Array, precondition: Callable[[Array], Array]) -> Array:
-        """Apply the inverse Hessian estimate by the two-loop recursion."""
-        vector, weights = gradient.copy(), []
-        for step, change, bend in reversed(self.pairs):
-            weights.append(inner(step, vector) / bend)
-            vector -= weights[-1] * change
-        vector = precondition(vector)
-        if self.pairs:
-            _, change, bend = self.pairs[-1]
-            vector *= bend / inner(change, precondition(change))
-        for (step, change, bend), weight in zip(self.pairs, reversed(weights), strict=True):
-            vector += (weight - inner(change, vector) / bend) * step
-        return vector

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+
+from stiefeldl import Patches, read_image, sample_photo, write_image
+from tests.problems import all_patches
+
+
+@pytest.mark.parametrize("channels", [(), (2,), (3,), (4,)])
+@pytest.mark.parametrize(
+    ("name", "dtype"),
+    [("a.png", np.uint8), ("a.PNG", np.uint16), ("a.tif", np.uint16), ("a.tif", np.float32)],
+)
+def test_round_trip_keeps_every_bit(rng, tmp_path, channels, name, dtype):
+    image = rng.integers(0, 2**16, (9, 11, *channels)).astype(dtype)
+    write_image(tmp_path / name, image)
+    np.testing.assert_array_equal(read_image(tmp_path / name), image, strict=True)
+    assert len(list(tmp_path.iterdir())) == 1
+
+
+def test_palettes_are_looked_up_and_photos_turned_upright(tmp_path):
+    image = Image.new("RGB", (4, 2), (255, 0, 0)).convert("P")
+    exif = Image.Exif()
+    exif[0x0112] = 6
+    image.save(tmp_path / "a.png", exif=exif)
+    np.testing.assert_array_equal(read_image(tmp_path / "a.png"), np.full((4, 2, 3), (255, 0, 0)))
+
+
+@pytest.mark.parametrize("length", [0, 10, 5000])
+def test_a_truncated_image_is_named(tmp_path, length):
+    (tmp_path / "cut.png").write_bytes(sample_photo().read_bytes()[:length])
+    with pytest.raises(ValueError, match=r"cut\.png.*(empty|truncated)"):
+        read_image(tmp_path / "cut.png")
+
+
+def test_a_format_that_would_lose_bits_is_refused(tmp_path):
+    with pytest.raises(ValueError, match="uint16"):
+        write_image(tmp_path / "a.jpg", np.zeros((4, 4), np.uint16))
+
+
+@given(size=st.integers(1, 5), channels=st.sampled_from([1, 3]), step=st.sampled_from([1, 3, -2]))
+def test_patches_equal_sliding_windows(size, channels, step):
+    rng = np.random.default_rng(size)
+    images = [rng.integers(0, 255, (*shape, channels), np.uint8) for shape in ((7, 9), (6, 5))]
+    expected = np.vstack([all_patches(image, size) for image in images]) / 255
+    patches = Patches(images, size, peak=255)
+    np.testing.assert_allclose(patches[::step], expected[::step])
+    chosen = rng.integers(len(expected), size=9)
+    np.testing.assert_allclose(patches.take(chosen), expected[chosen])
