@@ -33,7 +33,8 @@ class Problem(NamedTuple):
 def normalise(dictionary: Array) -> tuple[Array, Array]:
     """Return float64 atoms of unit length, and their former lengths; 1 for a zero atom."""
     atoms = np.array(dictionary, dtype=np.float64, order="C")
-    lengths = np.hypot.reduce(atoms, axis=1, initial=0.0)
+    peak = np.abs(atoms).max() or 1.0  # keeps the squares in range
+    lengths = peak * np.linalg.norm(atoms / peak, axis=1)
     lengths[lengths == 0] = 1
     return atoms / lengths[:, None], lengths
 

@@ -1,0 +1,56 @@
+"""A way out of the usual local minimum: one atom does the work of two, while another idles."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stiefeldl.coding.problem import normalise
+from stiefeldl.dictionary.atom_updates import proximal_atoms
+from stiefeldl.dictionary.code_updates import recode
+from stiefeldl.dictionary.factorisation import Factorisation
+
+# Sweeps before the first try, while plain descent is still fast, and between tries that succeed.
+_FIRST_WAIT = 15
+_WAIT = 2
+# Sweeps that a proposal gets to prove itself.
+_TRIAL_SWEEPS = 2
+# The tangent of the angle by which the two halves of a split atom part.
+_SPLIT = 0.5
+
+
+class Relocation:
+    """An update that splits the most overworked atom at the cost of the least useful one.
+
+    The move is kept only if it lowers the objective, and each failure doubles the wait.
+    """
+
+    def __init__(self) -> None:
+        self.countdown, self.wait = _FIRST_WAIT, _WAIT
+
+    def __call__(self, state: Factorisation) -> None:
+        self.countdown -= 1
+        if self.countdown > 0 or len(state.atoms) < 2:
+            return
+        trial = _split(state)
+        for _ in range(_TRIAL_SWEEPS):
+            recode(trial)
+            proximal_atoms(trial)
+        better = trial.objective() < state.objective()
+        if better:
+            state.atoms, state.codes, state.residual = trial.atoms, trial.codes, trial.residual
+        self.countdown = self.wait = _WAIT if better else 2 * self.wait
+
+
+def _split(state: Factorisation) -> Factorisation:
+    atoms, codes = state.atoms.copy(), state.sparse_codes()
+    overlap = (atoms @ atoms.T) ** 2
+    np.fill_diagonal(overlap, 0)
+    # Removing an atom costs the part of its codes' power that its nearest neighbour cannot take.
+    idle = np.argmin(codes.power(2).sum(axis=0) * (1 - overlap.max(axis=1)))
+    burden = (codes != 0).T @ np.vecdot(state.residual, state.residual)
+    burden[idle] = -1
+    busy = np.argmax(burden)
+    leftovers = state.residual[codes[:, [busy]].nonzero()[0]]
+    offset = _SPLIT * np.linalg.eigh(leftovers.T @ leftovers)[1][:, -1]
+    atoms[[idle, busy]] = normalise(atoms[busy] + np.array([offset, -offset]))[0]
+    return replace(state, atoms=atoms)
