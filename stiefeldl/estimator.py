@@ -5,7 +5,13 @@ from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import (
+    check_consistent_length,
+    check_is_fitted,
+    column_or_1d,
+    validate_data,
+)
 
 from stiefeldl.blocks import as_matrix, is_streamed
 from stiefeldl.manifold.result import Result
@@ -26,6 +32,14 @@ def validate_source(estimator: Any, X: Any, *, reset: bool) -> Any:
 def validate_matrix(estimator: Any, X: Any, *, reset: bool) -> Array:
     """Validate X as an array in memory, and record or check its features."""
     return finite_array(_validate(estimator, X, reset), "X")
+
+
+def validate_labels(X: Array, y: Any) -> tuple[Array, Array]:
+    """Validate the classes of the rows of X; return the distinct ones, and each row's index."""
+    y = column_or_1d(y, warn=True)
+    check_consistent_length(X, y)
+    check_classification_targets(finite_array(y, "y") if y.dtype.kind == "f" else y)
+    return np.unique(y, return_inverse=True)
 
 
 def _validate(estimator: Any, X: Any, reset: bool) -> Array:
