@@ -1,0 +1,33 @@
+"""`stiefeldl denoise`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from stiefeldl.cli.terminal import COUNT, PATH, jobs_option, json_option, seed_option
+
+
+@click.command(epilog="Example: stiefeldl denoise noisy.png clean.png --sigma 20")
+@click.argument("source", metavar="IN", type=PATH)
+@click.argument("target", metavar="OUT", type=PATH)
+@click.option(
+    "--sigma", type=float, help="Noise level, on the file's own scale.  [default: estimated]"
+)
+@click.option(
+    "--learner", default="hybrid", help="hybrid, coordinate, palm, palm-2014, ksvd or dct."
+)
+@click.option("--plain", is_flag=True, help="Run the published pipeline, with no second stage.")
+@click.option("--patch-size", type=COUNT, help="Side of a patch.  [default: 8, or 6 in colour]")
+@click.option("--stride", type=COUNT, help="Distance between patches.  [default: 1, or 2 if large]")
+@seed_option
+@jobs_option
+@json_option
+def denoise(source: Path, target: Path, **options: Any) -> None:
+    """Remove Gaussian noise from the image IN, and write OUT.
+
+    Grey or colour, 8-bit, 16-bit or float. OUT keeps the bit depth and the alpha channel.
+    """
+    from stiefeldl.cli.jobs.denoise import run
+
+    run(source, target, **options)
