@@ -183,16 +183,19 @@ def corrupted_faces() -> Iterator[Table]:
     rng = np.random.default_rng(40)
     hit = rng.random(tests.shape).argsort(axis=1) < 0.4 * tests.shape[1]
     tests = np.where(hit, rng.integers(0, 256, tests.shape), tests)
-    paper = {1: 90.32, 0.5: 92.16}
-    runs = {p: timed(partial(_rate, p, p, X, y, tests, truth)) for p in paper}
-    rate = runs[0.5][1]
+    paper = {(1, 1): "90.32", (0.5, 0.5): "92.16", (1, 0.5): ""}
+    runs = {(p, q): timed(partial(_rate, p, q, X, y, tests, truth)) for p, q in paper}
+    rate = runs[0.5, 0.5][1]
     yield Table(
         "Face recognition with 40% of the pixels corrupted",
         "Split 1 above, on all 1,024 pixels, of which 40% are replaced by random values.",
         ["method", "seconds", "recognised, %", "paper, %"],
-        [[f"p = q = {p}", *(f"{cell:.2f}" for cell in (*runs[p], paper[p]))] for p in paper],
-        target("the paper's 92.2% with p = q = 0.5", f"{rate:.2f}%", rate >= paper[0.5])
-        + f" That is {rate - runs[1][1]:+.2f} points against ℓ1, where the paper has +1.84.",
+        [
+            [f"p = {p}, q = {q}", *(f"{cell:.2f}" for cell in runs[p, q]), said]
+            for (p, q), said in paper.items()
+        ],
+        target("the paper's 92.2% with p = q = 0.5", f"{rate:.2f}%", rate >= 92.2)
+        + f" That is {rate - runs[1, 1][1]:+.2f} points against ℓ1, where the paper has +1.84.",
     )
 
 

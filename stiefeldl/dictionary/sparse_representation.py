@@ -25,8 +25,9 @@ class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
     """Code a sample over the training samples, and choose the class whose share rebuilds it best.
 
     All samples are scaled to unit length. The code c of a sample x minimises
-    ½‖x − cD‖² + alpha·Σ|c|^p, or, for q ≤ 1, ½‖x − cD − e‖² + alpha·(Σ|c|^p + Σ|e|^q) together
-    with gross errors e. It suits classes that lie near subspaces, as faces under changing light do.
+    ½‖x − cD‖² + alpha·Σ|c|^p, or, for q ≤ 1, ½‖x − cD − e‖² + alpha^(2−q)·(Σ|c|^p + Σ|e|^q)
+    together with gross errors e. It suits classes that lie near subspaces, as faces under changing
+    light do.
 
     Parameters
     ----------
@@ -35,7 +36,7 @@ class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
     q : 2 or float in [0, 1], default 2
         The exponent on the errors. 1 or less withstands corrupted features, such as hidden pixels.
     alpha : float, default 1e-3
-        The penalty's weight.
+        The penalty's weight. For q ≤ 1, it is about the size from which an error counts as gross.
     n_iter : int, default 60
         Rounds of the augmented Lagrangian. They follow a fixed schedule, with no stopping test.
     n_jobs : int, optional
@@ -136,4 +137,6 @@ class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
         if not (isinstance(q, Real) and (q == 2 or 0 <= float(q) <= 1)):
             raise ValueError(f"q must be 2 or a number in [0, 1], but is {q!r}.")
         alpha, p = check_number(self.alpha, "alpha", above=True), check_number(self.p, "p", 0, 1)
-        return alpha, p, float(q), check_count(self.n_iter, "n_iter")
+        # This keeps the errors' threshold near alpha, so that one default serves every q.
+        weight = alpha if q == 2 else alpha ** (2 - float(q))
+        return weight, p, float(q), check_count(self.n_iter, "n_iter")

@@ -13,6 +13,7 @@ from scipy.fft import dct
 from stiefeldl.blocks import for_each
 from stiefeldl.coding.problem import unit_scale
 from stiefeldl.imaging.deconvolution import deconvolve, restore_texture
+from stiefeldl.imaging.erased_noise import erased_band_sigma
 from stiefeldl.imaging.files import split_alpha
 from stiefeldl.imaging.kernels import normalise_kernel
 from stiefeldl.imaging.noise import estimate_sigma
@@ -22,6 +23,8 @@ from stiefeldl.validation import Array, check_choice, check_count, check_number,
 # σ is held to this range, in units of a plane's standard deviation. Noise cannot exceed that, and
 # with none at all the frequencies that the blur erased would be undetermined.
 _SIGMA_RANGE = 1e-3, 1.0
+# Noise counts as coloured only if it is this much above the white estimate, which is more exact.
+_COLOURED = 1.3
 # A tile's arrays should stay in cache, yet it must be several margins wide for little waste.
 _TILE_SIDE, _TILE_MARGINS = 640, 6
 # A tile overlaps its neighbours by two kernels and this many pixels, which hides the seams.
@@ -114,9 +117,8 @@ def deblur(
         n_iter=check_count(n_iter, "n_iter"),
     )
     colour = np.atleast_3d(split_alpha(pixels)[0])
-    # Brightness and two colour differences, which are smooth. White noise stays white in them.
-    mixing = dct(np.eye(colour.shape[2]), axis=0, norm="ortho")
-    planes = [_mix(colour, weights, sigma, strength) for weights in mixing]
+    mixing = _mixing(colour)
+    planes = [_mix(colour, weights, blur, sigma, strength) for weights in mixing]
     restored = np.empty((len(planes), *colour.shape[:2]), np.float32)
 
     def restore(tile: tuple[int, _Span, _Span]) -> None:
@@ -140,16 +142,35 @@ def deblur(
     return result.reshape(np.shape(image))
 
 
-def _mix(colour: Array, weights: Array, sigma: float | None, strength: float) -> _Plane:
+def blurred_sigma(colour: Array, kernel: Array) -> float:
+    """Return the root mean square of the noise levels that `deblur` estimates in valid input."""
+    colour, blur = np.atleast_3d(colour), normalise_kernel(kernel)
+    planes = (_mix(colour, weights, blur, None, 1.0) for weights in _mixing(colour))
+    return math.hypot(*(plane.sigma * plane.contrast for plane in planes)) / colour.shape[2] ** 0.5
+
+
+def _mixing(colour: Array) -> Array:
+    """Return the rotation into brightness and smooth colour differences; white noise stays so."""
+    return dct(np.eye(colour.shape[2]), axis=0, norm="ortho")
+
+
+def _mix(
+    colour: Array, weights: Array, blur: Array, sigma: float | None, strength: float
+) -> _Plane:
     scale = unit_scale(colour)
     plane = np.einsum("ijk,k->ij", colour, weights / scale, dtype=np.float64, casting="same_kind")
     mean, contrast = float(plane.mean()), float(plane.std())
     plane -= mean
     plane /= contrast or 1
     # Each plane has its own estimate, as a camera's noise is seldom the same in all three.
-    noise = estimate_sigma(plane) if sigma is None else sigma / scale / (contrast or 1)
+    noise = _estimate_noise(plane, blur) if sigma is None else sigma / scale / (contrast or 1)
     noise = float(np.clip(strength * noise, *_SIGMA_RANGE))
     return _Plane(plane.astype(np.float32), mean * scale, contrast * scale, noise)
+
+
+def _estimate_noise(plane: Array, blur: Array) -> float:
+    white = max(estimate_sigma(plane), _SIGMA_RANGE[0])
+    return erased_band_sigma(plane, blur, _COLOURED * white) or white
 
 
 def _spans(length: int, kernel_side: int, border: str) -> list[_Span]:

@@ -35,7 +35,7 @@ def deconvolve(
     """
     copy = seen.copy() if wrap else _extend(seen, kernel.shape)
     shape = copy.shape
-    blur, laplacian = _spectrum(kernel, shape), _laplacian(shape)
+    blur, laplacian = _spectrum(kernel, shape), laplacian_spectrum(shape)
     blur_power, adjoint = np.abs(blur) ** 2, blur.conj()
     weight, table = _WEIGHT * sigma**1.5, gain_table(p)
     multiplier, target, pull = np.zeros_like(copy), copy.copy(), np.zeros_like(copy)
@@ -60,7 +60,9 @@ def restore_texture(x: Array, seen: Array, kernel: Array, sigma: float) -> Array
     local Wiener filter where, and at which frequencies, there is more than noise.
     """
     blur, frame = _spectrum(kernel, x.shape), np.s_[: seen.shape[0], : seen.shape[1]]
-    inverse = blur.conj() / (np.abs(blur) ** 2 + _INVERSE_DAMPING * sigma**2 * _laplacian(x.shape))
+    inverse = blur.conj() / (
+        np.abs(blur) ** 2 + _INVERSE_DAMPING * sigma**2 * laplacian_spectrum(x.shape)
+    )
     residual = seen - fft.irfft2(blur * fft.rfft2(x), x.shape)[frame]
     noisy = x + fft.irfft2(inverse * fft.rfft2(residual, x.shape), x.shape)
     noise_power = np.abs(sigma * fft.fft2(fft.irfft2(inverse, x.shape))) ** 2
@@ -83,7 +85,8 @@ def _spectrum(kernel: Array, shape: tuple[int, ...]) -> Array:
     return fft.rfft2(np.roll(padded, [-((side - 1) // 2) for side in kernel.shape], (0, 1)))
 
 
-def _laplacian(shape: tuple[int, ...]) -> Array:
+def laplacian_spectrum(shape: tuple[int, ...]) -> Array:
+    """Return the eigenvalues of ∇ᵀ∇, laid out as by `rfft2`."""
     down, across = np.sin(np.pi * fft.fftfreq(shape[0])), np.sin(np.pi * fft.rfftfreq(shape[1]))
     return np.add.outer(4 * down**2, 4 * across**2).astype(np.float32)
 

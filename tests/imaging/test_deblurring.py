@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
 from scipy import ndimage
 from scipy.signal import fftconvolve
 from skimage.data import astronaut, camera, grass
@@ -67,6 +68,14 @@ def test_strength_helps_with_an_inexact_kernel(rng):
     sharp, blurred = photograph(SHARP, STREAK, 0.002, rng)
     scores = [psnr(sharp, deblur(blurred, motion_kernel(10, 36), strength=s)) for s in (1, 8)]
     assert scores[1] > scores[0] + 1
+
+
+@pytest.mark.parametrize("kernel", [STREAK, gaussian_kernel(2)], ids=["motion", "gaussian"])
+def test_a_jpeg_is_improved_with_no_sigma_given(rng, tmp_path, kernel):
+    sharp, blurred = photograph(astronaut()[:260, 100:360], kernel, 2, rng)
+    Image.fromarray(blurred.round().clip(0, 255).astype(np.uint8)).save(tmp_path / "photo.jpg")
+    photo = read_image(tmp_path / "photo.jpg")
+    assert psnr(sharp, deblur(photo, kernel)) > psnr(sharp, photo) + 2
 
 
 def test_colour_beats_its_channels_alone_and_alpha_passes_through(rng):

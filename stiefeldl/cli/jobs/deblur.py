@@ -9,10 +9,9 @@ import numpy as np
 from stiefeldl.cli.restoration import restore_file
 from stiefeldl.cli.terminal import progress, to_json
 from stiefeldl.files.matrices import read_matrix
-from stiefeldl.imaging.deblurring import deblur
+from stiefeldl.imaging.deblurring import blurred_sigma, deblur
 from stiefeldl.imaging.files import IMAGE_SUFFIXES, read_image, split_alpha
 from stiefeldl.imaging.kernels import gaussian_kernel, motion_kernel
-from stiefeldl.imaging.noise import estimate_sigma
 from stiefeldl.validation import Array
 
 
@@ -53,7 +52,7 @@ def run(
         report.update(
             shape=image.shape,
             kernel_shape=blur.shape,
-            sigma=estimate_sigma(image) if sigma is None else sigma,
+            sigma=blurred_sigma(image, blur) if sigma is None else sigma,
             sigma_estimated=sigma is None,
             seconds=time.perf_counter() - started,
         )
