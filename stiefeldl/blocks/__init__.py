@@ -9,7 +9,7 @@ import numpy as np
 from stiefeldl.blocks.cluster import DaskRows, map_chunks
 from stiefeldl.blocks.local import LocalRows
 from stiefeldl.blocks.rows import Rows, RowSource, block_length, is_dask, is_streamed
-from stiefeldl.blocks.threads import for_each, row_slices, single_threaded_blas
+from stiefeldl.blocks.threads import for_each, row_slices, scratch, single_threaded_blas
 from stiefeldl.validation import Array, check_layout, finite_array, float_dtype, real_array
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "is_streamed",
     "map_rows",
     "row_slices",
+    "scratch",
     "single_threaded_blas",
 ]
 

@@ -11,8 +11,9 @@ from stiefeldl.blocks.rows import Kernel, Rows, Sums, block_length, scaled
 from stiefeldl.extras import require
 from stiefeldl.validation import Array, check_layout
 
-# A task costs the scheduler about a millisecond, which a chunk of this many entries dwarfs.
-_CHUNK_ENTRIES = 2**22
+# A sample of up to this many entries is joined into one chunk, as a pass over it costs less than
+# scheduling a task for each part would.
+_SMALL_SAMPLE = 2**21
 # Partial sums are added in groups of this many, so that no process receives one for every chunk.
 _FAN_IN = 32
 
@@ -26,17 +27,18 @@ class DaskRows(Rows):
             check_layout(source, "X")
         self._client = _current_client()
         self._chunks: dict[type | None, list[Any]] = {}
-        super().__init__(_align(source), n_jobs, scale)
+        super().__init__(_align(source) if scale is None else source, n_jobs, scale)
 
     def thin(self, step: int) -> Rows:
         sample = self.source[::step]
-        length = max(1, _CHUNK_ENTRIES // self.n_features)
-        return DaskRows(sample.rechunk((length, -1)), self.n_jobs, self.scale)
+        sample = sample.rechunk(-1) if sample.size <= _SMALL_SAMPLE else sample
+        return DaskRows(sample, self.n_jobs, self.scale)
 
     def apply(self, function: Callable[..., Any], *args: Any) -> Any:
-        delayed = require("dask").delayed
-        sample = delayed(np.concatenate)(self._chunks_in(np.float32))
-        return delayed(_Call(function, args))(sample).compute()
+        call, chunks = _Call(_call_on_all, (function, args)), self._chunks_in(np.float32)
+        if self._client is not None:
+            return self._client.submit(call, chunks, pure=False).result()
+        return require("dask").delayed(call)(chunks).compute()
 
     def derive(self, function: Callable[[Array], Array], n_features: int) -> Rows:
         return DaskRows(map_chunks(self.source, function, n_features, np.float64), self.n_jobs)
@@ -61,7 +63,7 @@ class DaskRows(Rows):
             return list(self.source.to_delayed().ravel())
         if dtype not in self._chunks:
             array = self.source.map_blocks(scaled, self.scale, dtype, meta=np.empty((0, 0), dtype))
-            chunks = list(array.to_delayed().ravel())
+            chunks = list(array.to_delayed().ravel()[np.flatnonzero(array.chunks[0])])
             self._chunks[dtype] = chunks if self._client is None else self._client.compute(chunks)
         return self._chunks[dtype]
 
@@ -79,7 +81,7 @@ class _Call:
     def __init__(self, function: Callable[..., Any], args: tuple[Any, ...]) -> None:
         self.function, self.args = function, args
 
-    def __call__(self, chunk: Array) -> Any:
+    def __call__(self, chunk: Any) -> Any:
         return self.function(chunk, *self.args)
 
 
@@ -103,6 +105,10 @@ def _current_client() -> Any:
         return require("distributed").get_client()
     except (ImportError, ValueError):
         return None
+
+
+def _call_on_all(chunks: list[Array], function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
+    return function(np.concatenate(chunks), *args)
 
 
 def _groups(parts: list[Any]) -> list[list[Any]]:

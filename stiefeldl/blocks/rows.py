@@ -4,6 +4,7 @@ import math
 import mmap
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -72,26 +73,32 @@ class Rows(ABC):
     scale : float
         The power of two nearest the entries' root mean square. Kernels that `mean` runs see the
         data divided by it, so float32 neither overflows nor underflows.
-    energy : float
-        The mean squared length of a row, after that division.
     """
 
     def __init__(self, source: Any, n_jobs: int | None, scale: float | None = None) -> None:
+        """Validate `source`, unless it is part of validated data, whose `scale` is given."""
         self.source = source
         self.n_jobs = n_jobs
         self.n_samples, self.n_features = map(int, source.shape)
-        self.scale = 1.0
-        (survey,) = self._reduce(_survey, (), None)
-        squares, n_nan, n_infinite, n_nonzero = survey
+        self.scale = scale or (2.0 ** round(math.log2(self._size)) if self._size else 1.0)
+
+    @property
+    def energy(self) -> float:
+        """The mean squared length of a scaled row."""
+        return self.n_features * (self._size / self.scale) ** 2
+
+    @cached_property
+    def _size(self) -> float:
+        """The entries' root mean square, from a pass that also validates them."""
+        squares, n_nan, n_infinite, n_nonzero = self._reduce(_survey, (), None)[0]
         refuse_non_finite("X", int(n_nan), int(n_infinite))
         size = math.sqrt(squares / (self.n_samples * self.n_features))
-        if scale is None and n_nonzero and not 1 / _MAGNITUDE_LIMIT < size < _MAGNITUDE_LIMIT:
+        if n_nonzero and not 1 / _MAGNITUDE_LIMIT < size < _MAGNITUDE_LIMIT:
             raise ValueError(
                 f"X has entries of typical size {size:.0e}, outside "
                 f"[{1 / _MAGNITUDE_LIMIT:.0e}, {_MAGNITUDE_LIMIT:.0e}]; rescale it."
             )
-        self.scale = scale or (2.0 ** round(math.log2(size)) if size else 1.0)
-        self.energy = squares / self.n_samples / self.scale**2
+        return size
 
     def mean(self, kernel: Kernel, *args: Any, dtype: type = np.float32) -> Sums:
         """Sum `kernel(block, *args)` over the scaled blocks, and divide by the number of rows."""

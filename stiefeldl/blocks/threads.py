@@ -1,6 +1,7 @@
 """The one way this library runs on threads: ordered tasks, with BLAS held to one thread."""
 
 import itertools
+import math
 import os
 import sys
 import threading
@@ -10,7 +11,11 @@ from contextlib import contextmanager
 from numbers import Integral
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import DTypeLike
 from threadpoolctl import ThreadpoolController
+
+from stiefeldl.validation import Array
 
 Item = TypeVar("Item")
 
@@ -35,6 +40,7 @@ class _Process:
 
 
 _process = _Process()
+_scratch = threading.local()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_process.reset)
 
@@ -62,6 +68,19 @@ def single_threaded_blas() -> Iterator[None]:
             if not _process.blas_holders and _process.blas_limiter is not None:
                 _process.blas_limiter.restore_original_limits()
                 _process.blas_limiter = None
+
+
+def scratch(name: str, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """Return this thread's reusable array of that name, with arbitrary contents.
+
+    Dask's workers tell malloc to give memory back at once, so there a fresh array for each block
+    costs more in page faults than its products do.
+    """
+    n_bytes = math.prod(shape) * np.dtype(dtype).itemsize
+    buffers = vars(_scratch)
+    if len(buffers.get(name, ())) < n_bytes:
+        buffers[name] = np.empty(n_bytes, np.uint8)
+    return buffers[name][:n_bytes].view(dtype).reshape(shape)
 
 
 def thread_count(n_jobs: int | None) -> int:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from stiefeldl.blocks import Rows
+from stiefeldl.manifold.contrast import block_codes
 from stiefeldl.validation import Array
 
 
@@ -13,7 +14,7 @@ def best_terms_error(rows: Rows, atoms: Array, count: int) -> float:
 
 
 def _dropped_energy(block: Array, W: Array, count: int) -> tuple[Array]:
-    codes = block @ W
+    codes = block_codes(block, W)
     outside = np.square(block - codes @ W.T).sum() if W.shape[1] < len(W) else 0
     squares = np.square(codes, out=codes)
     squares.sort(axis=1)

@@ -31,7 +31,7 @@ from stiefeldl.validation import (
 # The published setting for faces.
 _ATOMS_PER_CLASS = 15
 # Whitening does not lift axes weaker than this share of the average one: they are mostly noise.
-_WHITENING_FLOOR = 0.1
+_WHITENING_FLOOR = 0.5
 
 
 class DictionaryClassifier(ClassifierMixin, BaseEstimator):

@@ -8,6 +8,7 @@ import numpy as np
 from stiefeldl.blocks import Rows, single_threaded_blas
 from stiefeldl.dictionary import refinement
 from stiefeldl.dictionary.bases import principal_axes
+from stiefeldl.manifold.contrast import block_codes
 from stiefeldl.manifold.driver import Stopping
 from stiefeldl.manifold.lm_norm import LmNorm
 from stiefeldl.manifold.minimize import solve
@@ -99,7 +100,7 @@ def _code_norms(rows: Rows, W: Array) -> Array:
 
 
 def _code_sums(block: Array, W: Array) -> tuple[Array]:
-    codes, ones = block @ W, np.ones(len(block), block.dtype)
+    codes, ones = block_codes(block, W), np.ones(len(block), block.dtype)
     return (np.array([ones @ np.abs(codes, out=codes), ones @ np.square(codes, out=codes)]),)
 
 

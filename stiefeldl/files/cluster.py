@@ -8,8 +8,8 @@ import numpy as np
 from stiefeldl.extras import require
 from stiefeldl.validation import Array
 
-# 32 MiB of float64: many times a task's overhead, and small beside a worker's memory.
-_CHUNK_ENTRIES = 2**22
+# 128 MiB of float64, Dask's own default: many times a task's overhead, yet small for a worker.
+_CHUNK_ENTRIES = 2**24
 _CONNECT_SECONDS = 10
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stiefeldl.blocks import Rows
+from stiefeldl.blocks import Rows, scratch
 from stiefeldl.blocks.rows import Sums
 from stiefeldl.manifold.geometry import norm, skew, sym
 from stiefeldl.manifold.objective import Curvature, Point
@@ -15,12 +15,17 @@ from stiefeldl.validation import Array
 _CURVATURE_FLOOR = 0.05
 
 
+def block_codes(block: Array, W: Array) -> Array:
+    """Return XW in this thread's scratch space, which the next block overwrites."""
+    return np.matmul(block, W, out=scratch("codes", (len(block), W.shape[1]), block.dtype))
+
+
 def contrast_pass(block: Array, W: Array, sweep: Callable[..., Array], *args: Any) -> Sums:
     """Return Xᵀρ′(Z) and the sweep's sums for one block, while its codes Z are in cache.
 
     `sweep` overwrites Z with ρ′(Z), and returns each atom's sums of ρ″(z) and of z².
     """
-    codes = block @ W
+    codes = block_codes(block, W)
     sums = sweep(codes, *args)
     return block.T @ codes, sums
 
@@ -32,7 +37,7 @@ def contrast_curvature(strength: Array, sums: Array, rows: Rows, unit: float = 1
     """
     slope, power = sums
     n_outside = rows.n_features - len(strength)
-    outside = max(rows.energy - power.sum(), 0) / max(n_outside, 1)
+    outside = max(rows.energy - power.sum(), 0) / n_outside if n_outside else 0
     columns = np.abs(strength - slope * outside)
     return Curvature(
         unit * pair_curvature(strength, np.outer(slope, power)),

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from stiefeldl.blocks import as_rows
+from stiefeldl.blocks import as_rows, scratch
 from stiefeldl.compiled import kernel
 from stiefeldl.manifold.contrast import (
     atom_strength,
+    block_codes,
     contrast_curvature,
     contrast_pass,
     pair_curvature,
@@ -98,8 +99,8 @@ class LmNorm(Objective):
 
 
 def _coupling_pass(block: Array, W: Array, m: float) -> tuple[Array]:
-    codes = block @ W
-    weights = np.abs(codes)
+    codes = block_codes(block, W)
+    weights = np.abs(codes, out=scratch("weights", codes.shape, codes.dtype))
     if m != 3:
         weights **= m - 2
     return (weights.T @ np.square(codes, out=codes),)
@@ -123,7 +124,7 @@ def _compiled_sweep(codes: Array, m: float) -> Array:
 
 def _power_sweep(codes: Array, m: float) -> Array:
     # NumPy's power is vectorised, and a compiled loop's is not.
-    weights = np.abs(codes)
+    weights = np.abs(codes, out=scratch("weights", codes.shape, codes.dtype))
     np.power(weights, m - 2, out=weights)
     sums = np.array([(m - 1) * weights.sum(axis=0), np.einsum("ij,ij->j", codes, codes)])
     codes *= weights
