@@ -1,0 +1,72 @@
+"""Rerun the benchmarks, or those named, and write docs/benchmarks.md from their output."""
+
+import os
+import platform
+import re
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+# Each module's heading and peers.
+SECTIONS = {
+    "orthogonal": ("Orthogonal dictionaries", ["pymanopt", "scikit-learn", "python-picard"]),
+    "solvers": ("Solvers", ["pymanopt", "pystop"]),
+    "road": ("Road planes", ["open3d"]),
+    "l0": ("ℓ0 coding and learning", ["spams-bin", "dictlearn", "scikit-learn"]),
+    "incoherent": ("Incoherent dictionaries", []),
+    "lp": ("ℓp coding and deblurring", ["spams-bin", "skglm", "scikit-image"]),
+    "scale": ("Scale", ["dask"]),
+}
+PREAMBLE = """# Benchmarks
+
+`make bench` writes this page from the output of `benchmarks/`; `make bench ONLY=road` reruns one
+section. It needs the real data that `data/README.md` describes. Each ratio is from one run on one
+machine, with compile time left out. On a shared virtual machine, times vary by about a quarter
+between runs.
+
+Check that every library gets a good BLAS kernel. The OpenBLAS inside SPAMS does not know recent
+processors, and falls back to a slow kernel unless `OPENBLAS_CORETYPE` names one."""
+
+
+def machine(peers):
+    """Describe the processor, the BLAS kernels in use, and the versions."""
+    details = Path("/proc/cpuinfo")
+    names = re.findall(r"model name\s*: (.*)", details.read_text()) if details.exists() else []
+    probe = (
+        f"import scipy.linalg, threadpoolctl{', spams' * ('spams-bin' in peers)}; "
+        "print(*sorted({str(pool.get('architecture')) for pool in threadpoolctl.threadpool_info()"
+        " if pool['user_api'] == 'blas'}), sep=' and ', end='')"
+    )
+    kernels = subprocess.check_output([sys.executable, "-c", probe], text=True)
+    versions = ", ".join(f"{name} {version(name)}" for name in ["numpy", "numba", *peers])
+    return (
+        f"{names[0] if names else platform.processor()}, {len(os.sched_getaffinity(0))} cores, "
+        f"BLAS kernel {kernels}; Python {platform.python_version()}, {versions}."
+    )
+
+
+def main(names):
+    if unknown := set(names) - set(SECTIONS):
+        sys.exit(f"No benchmark {', '.join(unknown)}; choose from {', '.join(SECTIONS)}.")
+    for name in names or SECTIONS:
+        heading, peers = SECTIONS[name]
+        # A process each, so that no peer's threads or imports linger into the next.
+        tables = subprocess.check_output(
+            [sys.executable, "-m", f"benchmarks.{name}"], encoding="utf-8"
+        )
+        print(tables, flush=True)
+        page = PAGE.read_text(encoding="utf-8") if PAGE.exists() else ""
+        sections = dict(part.strip().split("\n\n", 1) for part in page.split("\n## ")[1:])
+        sections[heading] = f"{machine(peers)}\n\n{tables.strip()}"
+        parts = [
+            f"## {title}\n\n{sections[title]}"
+            for title, _ in SECTIONS.values()
+            if title in sections
+        ]
+        PAGE.write_text("\n\n".join([PREAMBLE, *parts]) + "\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
