@@ -27,6 +27,7 @@ _EXPORTS = {
     "imaging.kernels": ["gaussian_kernel", "motion_kernel"],
     "imaging.noise": ["estimate_sigma"],
     "imaging.patches": ["Patches"],
+    "lidar.calibration": ["Calibration"],
     "lidar.kitti": ["read_calibration", "read_labels", "read_plane", "write_plane"],
     "lidar.plane": ["NoRoadError", "RoadPlane"],
     "lidar.point_files": ["read_points", "write_points"],

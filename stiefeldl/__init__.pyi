@@ -29,6 +29,7 @@ from stiefeldl.imaging.kernels import gaussian_kernel as gaussian_kernel
 from stiefeldl.imaging.kernels import motion_kernel as motion_kernel
 from stiefeldl.imaging.noise import estimate_sigma as estimate_sigma
 from stiefeldl.imaging.patches import Patches as Patches
+from stiefeldl.lidar.calibration import Calibration as Calibration
 from stiefeldl.lidar.kitti import read_calibration as read_calibration
 from stiefeldl.lidar.kitti import read_labels as read_labels
 from stiefeldl.lidar.kitti import read_plane as read_plane

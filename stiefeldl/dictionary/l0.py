@@ -145,12 +145,12 @@ class L0DictionaryLearning(DictionaryTransformer):
         check_choice(self.proposal, "proposal", ["auto", True, False])
         update_codes, update_atoms = SCHEMES[self.solver]
         if self.solver == "ksvd":
-            return [code, update_atoms, replace_unused_atoms]
+            return [replace_unused_atoms, code, update_atoms]
         if self.max_error is not None:
             raise ValueError("max_error needs solver='ksvd'; give the other solvers alpha instead.")
         proposing = self.solver == "hybrid" if self.proposal == "auto" else self.proposal
         proposals: list[Update] = [propose_codes, Relocation()] if proposing else []
-        return [update_codes, *proposals, update_atoms, replace_unused_atoms]
+        return [replace_unused_atoms, update_codes, *proposals, update_atoms]
 
     def transform(self, X: Any) -> Any:
         """Code X by orthogonal least squares, under the limits that the model was given."""

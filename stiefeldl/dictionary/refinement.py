@@ -29,7 +29,7 @@ _CONTRACTION = 0.5
 # Rows that the mix is fitted on, and EM sweeps over them before each step.
 _SAMPLE_SIZE = 2048
 _EM_SWEEPS = 16
-# The least noise variance, relative to the data's: safely above float32 rounding of the codes.
+# The least noise variance, relative to the codes': safely above float32 rounding of the codes.
 _NOISE_FLOOR = 1e-10
 # If the noise fell faster than the error, what a pair of atoms still leaks into each other would
 # pass for signal, and never be corrected. So it starts at the ℓm estimate's worst leak, which is
@@ -71,10 +71,11 @@ def _steps(rows: Rows, W: Array) -> Iterator[Iterate]:
     sample = rows.thin(math.ceil(rows.n_samples / _SAMPLE_SIZE))
     n, p = W.shape
     n_angles = max(n * p - p * (p + 1) // 2, 1)
+    power = sample.apply(_code_power, W.astype(np.float32))
     mixture, distance, floor = None, math.inf, _LEAK**2 / rows.n_samples
     earlier_noise = earlier_distance = math.inf
     while True:
-        mixture, outside = sample.apply(_fit_mixture, W.astype(np.float32), mixture, floor)
+        mixture, outside = sample.apply(_fit_mixture, W.astype(np.float32), mixture, power * floor)
         noise = rows.scale * mixture.noise**0.5
         yield Iterate(W, noise, distance, norm(excess(W)), extra={"noise": noise})
         if (
@@ -87,7 +88,7 @@ def _steps(rows: Rows, W: Array) -> Iterator[Iterate]:
         gradient = gradient_coordinates(point)
         step = newton_step(point, gradient)
         distance = math.sqrt(rows.n_samples * inner(gradient, step) / n_angles)
-        if mixture.noise <= floor > 2 * _NOISE_FLOOR:  # the true noise is lower still
+        if mixture.noise <= power * floor and floor > 2 * _NOISE_FLOOR:  # the true noise is lower still
             distance = max(distance, 1.0)
         floor = max(floor / _ANNEALING**2, (_LEAK * np.abs(step).max()) ** 2, _NOISE_FLOOR)
         D = displacement(W, step)
@@ -110,6 +111,10 @@ def _likelihood(rows: Rows, W: Array, mixture: _Mixture, outside: float) -> Poin
     return Point(W, math.nan, -ascent, curvature)
 
 
+def _code_power(sample: Array, W: Array) -> float:
+    return float(np.square(sample @ W).mean()) or 1.0
+
+
 def _fit_mixture(
     sample: Array, W: Array, mixture: _Mixture | None, floor: float
 ) -> tuple[_Mixture, float]:
@@ -129,7 +134,7 @@ def _fit_mixture(
         noise = max(in_noise.sum() / (1 - shares).sum(), floor)
         mixture = _Mixture(noise, np.maximum(in_signal / shares, 2 * noise), shares.mean())
     n_outside = len(W) - W.shape[1]
-    outside = np.square(sample - codes @ W.T).sum() / (len(sample) * n_outside) if n_outside else 1
+    outside = np.square(sample - codes @ W.T).sum() / (len(sample) * n_outside) if n_outside else power.mean()
     return mixture, max(float(outside), mixture.noise)
 
 

@@ -12,6 +12,8 @@ from stiefeldl.dictionary.factorisation import Factorisation
 # Sweeps before the first try, while plain descent is still fast, and between tries that succeed.
 _FIRST_WAIT = 15
 _WAIT = 2
+# A sweep that gains less than this share is about to end the fit, so the try is made at once.
+_STUCK = 1e-3
 # Sweeps that a proposal gets to prove itself.
 _TRIAL_SWEEPS = 2
 # The tangent of the angle by which the two halves of a split atom part.
@@ -25,17 +27,19 @@ class Relocation:
     """
 
     def __init__(self) -> None:
-        self.countdown, self.wait = _FIRST_WAIT, _WAIT
+        self.countdown, self.wait, self.value = _FIRST_WAIT, _WAIT, np.inf
 
     def __call__(self, state: Factorisation) -> None:
+        earlier, self.value = self.value, state.objective()
+        stuck = self.value >= (1 - _STUCK) * earlier and self.wait == _WAIT
         self.countdown -= 1
-        if self.countdown > 0 or len(state.atoms) < 2:
+        if (self.countdown > 0 and not stuck) or len(state.atoms) < 2:
             return
         trial = _split(state)
         for _ in range(_TRIAL_SWEEPS):
             recode(trial)
             proximal_atoms(trial)
-        better = trial.objective() < state.objective()
+        better = trial.objective() < self.value
         if better:
             state.atoms, state.codes, state.residual = trial.atoms, trial.codes, trial.residual
         self.countdown = self.wait = _WAIT if better else 2 * self.wait

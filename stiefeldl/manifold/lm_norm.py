@@ -43,7 +43,7 @@ class LmNorm(Objective):
     --------
     >>> value, gradient = LmNorm([[3.0, 0.0], [0.0, 3.0]])([1.0, 0.0])
     >>> value, float(gradient[0])
-    (-4.5, -4.5)
+    (-4.5, -13.5)
     """
 
     threaded = True

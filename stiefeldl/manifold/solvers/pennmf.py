@@ -9,6 +9,7 @@ import numpy as np
 from stiefeldl.manifold.cost import Cost
 from stiefeldl.manifold.geometry import inner, norm, pull, skew, spectral_bound
 from stiefeldl.manifold.objective import Point
+from stiefeldl.manifold.solvers.column_scales import ColumnScales
 from stiefeldl.manifold.solvers.secants import Secants
 from stiefeldl.validation import Array, check_count
 
@@ -35,14 +36,16 @@ def pennmf(
     """Step along the quasi-Newton direction, then take the penalty's pull as a step of its own."""
     gradient = gradient_coordinates(point)
     secants = Secants(check_count(memory, "memory"), gradient.size)
+    columns = ColumnScales(point.W.shape[1])
     recent = deque([point.value], maxlen=_WINDOW)
     correction: Array | float = 1.0
     n_short = 0
     while gradient.any():
-        if preconditioner is None:
-            scaling = partial(newton_step, point, correction=correction)
-        else:
+        scaling: Callable[[Array], Array] = columns
+        if preconditioner is not None:
             scaling = partial(_precondition, point.W, preconditioner)
+        elif point.curvature is not None:
+            scaling = partial(newton_step, point, correction=correction)
         step = -secants.solve(gradient, scaling)
         if not secants.slots and point.curvature is None:
             step *= _FIRST_STEP / norm(step)
@@ -56,8 +59,11 @@ def pennmf(
         yield point
         recent.append(point.value)
         previous, gradient = gradient, gradient_coordinates(point)
-        secants.add(length * step, gradient - previous)
-        if point.curvature is not None and length * np.abs(step).max() < _SHORT_STEP:
+        step, change = length * step, gradient - previous
+        secants.add(step, change)
+        if point.curvature is None:
+            columns.add(step, change)
+        elif np.abs(step).max() < _SHORT_STEP:
             n_short += 1
             if n_short % _MEASURE_EVERY == _FIRST_MEASURE:
                 pairs = cost.measure_pairs(point)
@@ -82,8 +88,7 @@ def displacement(W: Array, step: Array) -> Array:
 
 def newton_step(point: Point, gradient: Array, correction: Array | float = 1.0) -> Array:
     """Divide coordinates by the objective's curvature estimate."""
-    if point.curvature is None:
-        return gradient
+    assert point.curvature is not None
     p = point.W.shape[1]
     pairs, columns = point.curvature
     return np.concatenate([gradient[:p] / (correction * pairs), gradient[p:] / columns])
