@@ -136,13 +136,15 @@ def barbara():
 
 
 def large_patches():
-    rows = []
+    rows, rivals = [], []
     for name, size in (("barbara", 16), ("monarch_colour", 8)):
         X = patches(name, size)
         budget = None
         for solver in ("pennmf", "pennmf-plain", "pencf", "msp", "cg"):
             seconds, model = timed(partial(Learner(solver=solver, max_time=budget).fit, X))
             budget, result = budget or seconds, model.result_
+            if solver != "pennmf" and result.converged:
+                rivals.append(f"`{solver}` on {name}, in {seconds / budget:.2f} of that time")
             quality = best_terms_psnr(X[::10], model.components_.T, X.shape[1] // 8)
             label = f"{name}, {len(X):,}×{X.shape[1]}: `{solver}`"
             rows.append(
@@ -161,6 +163,7 @@ def large_patches():
         "of the coefficients, on every tenth patch.",
         ["data and solver", "seconds", "status", "stationarity", "PSNR, dB"],
         rows,
+        f"Other solvers that converged too: {'; '.join(rivals) or 'none'}.",
     )
 
 

@@ -11,15 +11,19 @@ import pytest
 pytestmark = pytest.mark.examples
 ROOT = Path(__file__).parents[1]
 SHARED_MODULES = {"common.py", "epalm_setup.py", "gisa_baselines.py"}
-SCRIPTS = [path for path in sorted(ROOT.glob("examples/**/*.py")) if path.name not in SHARED_MODULES]
+SCRIPTS = [
+    path for path in sorted(ROOT.glob("examples/**/*.py")) if path.name not in SHARED_MODULES
+]
 
 
 def code_blocks(page):
-    """Return a page's runnable code. Fragments that need the reader's own files are fenced `py`."""
+    """Return a page's runnable code. Fragments that need the reader's files are fenced `py`."""
     return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))] if code_blocks(page)]
+PAGES = [
+    page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))] if code_blocks(page)
+]
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)

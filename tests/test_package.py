@@ -36,20 +36,26 @@ def test_import_and_help_load_nothing_heavy():
 @pytest.mark.parametrize("name", ["learn", "road", "denoise", "deblur", "compare"])
 def test_every_command_has_an_example_and_json(cli, name):
     assert name in command.commands
-    assert all(word in cli(name, "--help").out for word in (f"stiefeldl {name}", "Example", "--json"))
+    assert all(
+        word in cli(name, "--help").out for word in (f"stiefeldl {name}", "Example", "--json")
+    )
     assert cli(name, "--no-such-flag").refused("--no-such-flag")
 
 
 def test_a_closed_pipe_is_no_error_to_report():
     reader, writer = os.pipe()
     os.close(reader)
-    ended = subprocess.run([sys.executable, "-m", "stiefeldl", "road", "--json"], stdout=writer, stderr=subprocess.PIPE)
+    ended = subprocess.run(
+        [sys.executable, "-m", "stiefeldl", "road", "--json"], stdout=writer, stderr=subprocess.PIPE
+    )
     os.close(writer)
     assert b"Traceback" not in ended.stderr
     assert b"Broken" not in ended.stderr
 
 
-@pytest.mark.parametrize(("module", "extra"), [("open3d", "lidar"), ("pyscipopt", "exact"), ("zarr", "dask")])
+@pytest.mark.parametrize(
+    ("module", "extra"), [("open3d", "lidar"), ("pyscipopt", "exact"), ("zarr", "dask")]
+)
 def test_a_missing_extra_is_named(monkeypatch, module, extra):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=rf"stiefeldl\[{extra}\]"):

@@ -17,7 +17,11 @@ MODEL = STORED / "OrthogonalDictionaryLearning.npz"
 @pytest.mark.parametrize("name", _ESTIMATORS)
 def test_a_stored_model_gives_its_stored_output(name):
     model, expected = load(STORED / f"{name}.npz"), np.load(STORED / "outputs.npz")
-    method = next(m for m in ("score_samples", "decision_function", "transform", "predict") if hasattr(model, m))
+    method = next(
+        m
+        for m in ("score_samples", "decision_function", "transform", "predict")
+        if hasattr(model, m)
+    )
     assert type(model).__name__ == name
     np.testing.assert_allclose(getattr(model, method)(expected["X"]), expected[name], atol=1e-4)
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 
+from stiefeldl.compiled import kernel
 from stiefeldl.validation import Array
 
 
@@ -43,3 +44,18 @@ class Supports(NamedTuple):
         return sparse.csr_array(
             (self.values[used], self.indices[used], starts), (len(used), n_atoms)
         )
+
+
+@kernel
+def subtract_codes(
+    X: Array, atoms: Array, out: Array, indices: Array, values: Array, counts: Array
+) -> None:
+    """Set `out` to X − CD."""
+    for i in range(len(X)):
+        row = out[i]
+        for j in range(len(row)):
+            row[j] = X[i, j]
+        for s in range(counts[i]):
+            atom, weight = atoms[indices[i, s]], values[i, s]
+            for j in range(len(row)):
+                row[j] -= weight * atom[j]

@@ -10,7 +10,7 @@ import numpy as np
 
 from stiefeldl.coding.greedy import Pursuit
 from stiefeldl.coding.problem import Problem
-from stiefeldl.coding.supports import Supports
+from stiefeldl.coding.supports import Supports, subtract_codes
 from stiefeldl.compiled import kernel
 from stiefeldl.validation import Array, check_count
 
@@ -50,19 +50,10 @@ def swap_coder(
     return code
 
 
-@kernel
-def _squared_errors(X: Array, atoms: Array, indices: Array, values: Array, counts: Array) -> Array:
-    errors, residual = np.zeros(len(X)), np.empty(X.shape[1])
-    for i in range(len(X)):
-        for j in range(len(residual)):
-            residual[j] = X[i, j]
-        for s in range(counts[i]):
-            atom, weight = atoms[indices[i, s]], values[i, s]
-            for j in range(len(residual)):
-                residual[j] -= weight * atom[j]
-        for j in range(len(residual)):
-            errors[i] += residual[j] ** 2
-    return errors
+def _squared_errors(X: Array, atoms: Array, *codes: Array) -> Array:
+    residual = np.empty_like(X)
+    subtract_codes(X, atoms, residual, *codes)
+    return np.vecdot(residual, residual)
 
 
 @kernel

@@ -9,8 +9,7 @@ import numpy as np
 
 from stiefeldl.blocks import for_each, row_slices
 from stiefeldl.coding.greedy import Pursuit
-from stiefeldl.coding.supports import Supports
-from stiefeldl.compiled import kernel
+from stiefeldl.coding.supports import Supports, subtract_codes
 from stiefeldl.validation import Array
 
 # A block's correlations with a few hundred atoms then stay in the L2 cache.
@@ -71,18 +70,3 @@ class Factorisation:
     def refresh(self) -> None:
         """Recompute the residual, after atoms or codes were set from outside."""
         self.update_rows(lambda *_: None)
-
-
-@kernel
-def subtract_codes(
-    X: Array, atoms: Array, out: Array, indices: Array, values: Array, counts: Array
-) -> None:
-    """Set `out` to X − CD."""
-    for i in range(len(X)):
-        row = out[i]
-        for j in range(len(row)):
-            row[j] = X[i, j]
-        for s in range(counts[i]):
-            atom, weight = atoms[indices[i, s]], values[i, s]
-            for j in range(len(row)):
-                row[j] -= weight * atom[j]

@@ -149,8 +149,9 @@ class L0DictionaryLearning(DictionaryTransformer):
         if self.max_error is not None:
             raise ValueError("max_error needs solver='ksvd'; give the other solvers alpha instead.")
         proposing = self.solver == "hybrid" if self.proposal == "auto" else self.proposal
-        proposals: list[Update] = [propose_codes, Relocation()] if proposing else []
-        return [replace_unused_atoms, update_codes, *proposals, update_atoms]
+        if not proposing:
+            return [replace_unused_atoms, update_codes, update_atoms]
+        return [replace_unused_atoms, update_codes, propose_codes, update_atoms, Relocation()]
 
     def transform(self, X: Any) -> Any:
         """Code X by orthogonal least squares, under the limits that the model was given."""

@@ -3,11 +3,11 @@
 SciPy's takes no preconditioner, and atoms differ in how much they are used by orders of magnitude.
 """
 
-from collections import deque
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from stiefeldl.manifold.solvers.secants import Secants
 from stiefeldl.validation import Array
 
 # Secant pairs kept. With more, the recursion would cost as much as an evaluation.
@@ -25,10 +25,10 @@ def descend(
     `scaling` broadcasts against W, and estimates the inverse of the Hessian's diagonal.
     """
     value, gradient = cost(W)
-    secants: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
+    secants = Secants(_MEMORY, W.size, W.dtype)
     while True:
         yield W, gradient
-        step = _newton_step(gradient, secants, scaling)
+        step = -secants.solve(gradient, lambda vector: vector * scaling)
         for _ in range(_MAX_HALVINGS):
             moved = W + step
             new_value, new_gradient = cost(moved)
@@ -37,24 +37,5 @@ def descend(
             step /= 2
         else:
             return
-        change = new_gradient - gradient
-        if (bend := float(np.vdot(step, change))) > 0:
-            secants.append((step, change, bend))
+        secants.add(step, new_gradient - gradient)
         W, value, gradient = moved, new_value, new_gradient
-
-
-def _newton_step(
-    gradient: Array, secants: deque[tuple[Array, Array, float]], scaling: Array
-) -> Array:
-    """Apply the inverse Hessian's estimate to the negative gradient, by the two-loop recursion."""
-    direction, weights = -gradient, []
-    for step, change, bend in reversed(secants):
-        weights.append(np.vdot(step, direction) / bend)
-        direction -= weights[-1] * change
-    if secants:
-        _, change, bend = secants[-1]
-        scaling = scaling * (bend / np.vdot(change, scaling * change))
-    direction *= scaling
-    for step, change, bend in secants:
-        direction += (weights.pop() - np.vdot(change, direction) / bend) * step
-    return direction

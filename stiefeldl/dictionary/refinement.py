@@ -88,7 +88,9 @@ def _steps(rows: Rows, W: Array) -> Iterator[Iterate]:
         gradient = gradient_coordinates(point)
         step = newton_step(point, gradient)
         distance = math.sqrt(rows.n_samples * inner(gradient, step) / n_angles)
-        if mixture.noise <= power * floor and floor > 2 * _NOISE_FLOOR:  # the true noise is lower still
+        if (
+            mixture.noise <= power * floor and floor > 2 * _NOISE_FLOOR
+        ):  # the true noise is lower still
             distance = max(distance, 1.0)
         floor = max(floor / _ANNEALING**2, (_LEAK * np.abs(step).max()) ** 2, _NOISE_FLOOR)
         D = displacement(W, step)
@@ -134,7 +136,11 @@ def _fit_mixture(
         noise = max(in_noise.sum() / (1 - shares).sum(), floor)
         mixture = _Mixture(noise, np.maximum(in_signal / shares, 2 * noise), shares.mean())
     n_outside = len(W) - W.shape[1]
-    outside = np.square(sample - codes @ W.T).sum() / (len(sample) * n_outside) if n_outside else power.mean()
+    outside = (
+        np.square(sample - codes @ W.T).sum() / (len(sample) * n_outside)
+        if n_outside
+        else power.mean()
+    )
     return mixture, max(float(outside), mixture.noise)
 
 

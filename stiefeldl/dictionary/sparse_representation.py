@@ -7,13 +7,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_consistent_length, validate_data
 
 from stiefeldl.blocks import for_each, row_slices, single_threaded_blas
 from stiefeldl.coding.lagrangian import AugmentedLagrangian
 from stiefeldl.coding.problem import normalise
-from stiefeldl.estimator import validate_matrix
+from stiefeldl.estimator import validate_labels, validate_matrix
 from stiefeldl.validation import Array, check_count, check_number, float_dtype
 
 # Enough samples for fast matrix products. BLAS rounds differently on fewer rows, so a short block
@@ -82,11 +80,8 @@ class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Store the samples X, of shape (n_samples, n_features), and their classes y."""
         self._settings()
-        labels = validate_data(self, y=y)
         samples = validate_matrix(self, X, reset=True)
-        check_consistent_length(samples, labels)
-        check_classification_targets(labels)
-        self.classes_, self.component_classes_ = np.unique(labels, return_inverse=True)
+        self.classes_, self.component_classes_ = validate_labels(samples, y)
         self.components_ = normalise(samples)[0].astype(float_dtype(samples))
         with single_threaded_blas():
             self.axes_ = np.linalg.svd(self.components_, full_matrices=False).Vh

@@ -12,8 +12,8 @@ from sklearn.exceptions import ConvergenceWarning
 from stiefeldl.blocks import single_threaded_blas
 from stiefeldl.coding.greedy import Pursuit
 from stiefeldl.coding.problem import normalise
+from stiefeldl.coding.supports import subtract_codes
 from stiefeldl.dictionary.bases import dct_dictionary
-from stiefeldl.dictionary.factorisation import subtract_codes
 from stiefeldl.dictionary.l0 import L0DictionaryLearning
 from stiefeldl.dictionary.multi_block import SCHEMES
 from stiefeldl.imaging.files import split_alpha

@@ -35,7 +35,7 @@ def plot_images(images: Mapping[str, Array], side: float = 4.5) -> Figure:
     for index, (title, image) in enumerate(images.items(), 1):
         axes = figure.add_subplot(n_rows, n_columns, index)
         pixels = image[..., 0] if image.shape[2:] == (1,) else image
-        axes.imshow(np.clip(pixels, 0, 1), cmap="gray", vmin=0, vmax=1)
+        axes.imshow(np.clip(pixels, 0, 1), cmap="gray", vmin=0, vmax=1, interpolation="nearest")
         axes.set_title(title, fontsize=11)
         axes.set_axis_off()
     return figure

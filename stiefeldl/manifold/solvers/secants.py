@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from stiefeldl.manifold.geometry import inner
 from stiefeldl.validation import Array
@@ -15,8 +16,8 @@ class Secants:
     takes four matrix-vector products however long the memory is.
     """
 
-    def __init__(self, memory: int, size: int) -> None:
-        self.steps, self.changes = np.zeros((2, memory, size))
+    def __init__(self, memory: int, size: int, dtype: DTypeLike = np.float64) -> None:
+        self.steps, self.changes = np.zeros((2, memory, size), dtype)
         self.bends = np.zeros((memory, memory))
         self.slots: list[int] = []  # the rows in use, oldest first
 
@@ -34,7 +35,7 @@ class Secants:
         """Apply the estimate of the inverse Hessian."""
         if not self.slots:
             return precondition(gradient)
-        first, second = np.zeros((2, len(self.steps)))
+        first, second = np.zeros((2, len(self.steps)), self.steps.dtype)
         along = self.steps @ gradient.ravel()
         for i in reversed(self.slots):
             first[i] = (along[i] - self.bends[i] @ first) / self.bends[i, i]
