@@ -15,7 +15,7 @@ from stiefeldl import minimize
 from stiefeldl.manifold.geometry import norm, random_point, tangent
 
 TOL = 1e-5
-N_STARTS = 3
+N_STARTS = 5
 
 
 def brockett(generator, n=500, p=10):
@@ -56,7 +56,8 @@ def nonlinear_eigenvalue(generator, n=1000, p=20):
 
 def race(fun, start):
     """Return each solver's seconds and final residual, each on its better BLAS thread count."""
-    floor = TOL * norm(fun(minimize(fun, start, tol=TOL, max_iter=20_000).x)[1])
+    answer = minimize(fun, start, tol=TOL, max_iter=20_000).x
+    floor, size = norm(tangent(answer, fun(answer)[1])), norm(fun(answer)[1])
     runs = [
         lambda: minimize(fun, start, tol=TOL, max_iter=20_000).x,
         lambda: pymanopt_cg(fun, start, lambda W, f, G: norm(tangent(W, G)) <= floor, 20_000)[1],
@@ -69,7 +70,7 @@ def race(fun, start):
         with threadpool_limits(1):
             serial = timed(run, 3)
         seconds, W = min(serial, timed(run, 3), key=lambda outcome: outcome[0])
-        outcomes.append((seconds, norm(tangent(W, fun(W)[1])) / floor * TOL))
+        outcomes.append((seconds, norm(tangent(W, fun(W)[1])) / size))
     return outcomes
 
 
@@ -92,12 +93,13 @@ def general_costs():
     mean = geometric_mean(ratio[0] for ratio in ratios)
     yield Table(
         "General costs",
-        f"Mean time and worst relative residual over {N_STARTS} random starts, each solver aiming "
-        f"at {TOL:g} on its better BLAS thread count. PySTOP has its default β and stops after "
+        f"Mean time and worst relative residual over {N_STARTS} random starts, each solver on "
+        f"its better BLAS thread count. Ours runs to tol={TOL:g}, and the peers to the residual "
+        "that it reached. PySTOP has its default β and stops after "
         "5,000 iterations. A ratio under 1 means that the peer wins.",
         ["problem", "ours", "pymanopt CG", "PySTOP PenCF", "on CG", "on PenCF"],
         rows,
-        target("2× pymanopt's CG in the geometric mean", f"{mean:.1f}×", mean >= 2),
+        target("2× pymanopt's CG in the geometric mean", f"{mean:.2f}×", mean >= 2),
     )
 
 

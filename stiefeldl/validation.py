@@ -88,6 +88,14 @@ def check_choice(value: Any, name: str, choices: Collection[Any]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
 
 
+def check_options(method: str, given: Collection[str], known: Collection[str]) -> None:
+    """Refuse an option that `method` does not take."""
+    if unknown := sorted(set(given) - set(known)):
+        raise ValueError(
+            f"The method {method!r} takes no {unknown[0]}; it takes: {', '.join(known)}."
+        )
+
+
 def check_memory(n_bytes: float, job: str, advice: str) -> None:
     """Refuse a job that needs more than this machine's memory, before it allocates any."""
     try:

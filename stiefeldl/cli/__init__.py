@@ -1,6 +1,7 @@
 """The `stiefeldl` command. Each subcommand imports the library only when it runs."""
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -31,6 +32,7 @@ def command() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command, and turn bad input into one plain line and exit status 2."""
+    sys.stdout, sys.stderr = sys.stdout or io.StringIO(), sys.stderr or io.StringIO()  # if closed
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy code page must not end a finished run
             stream.reconfigure(errors="backslashreplace")

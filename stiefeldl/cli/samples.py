@@ -28,6 +28,8 @@ def read_samples(source: Path | None, size: int, key: str | None, transpose: boo
                 "--transpose does not work on a Zarr store; save it with samples as rows."
             )
         return Samples(str(source), [source], [], matrix.T if transpose else matrix)
+    if key is not None or transpose:
+        raise ValueError("--key and --transpose are for a matrix, but INPUT is an image.")
     paths = [source or sample_photo()]
     if paths[0].is_dir():
         paths = sorted(

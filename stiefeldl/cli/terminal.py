@@ -42,7 +42,8 @@ def describe(error: BaseException) -> str:
     """Return an error's cause as one line."""
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
-    return " ".join(str(error).split()) or type(error).__name__
+    message = " ".join(str(error).split()) or type(error).__name__
+    return message.replace("n_components", "--atoms").replace("n_jobs", "--jobs")
 
 
 def complain(message: str, kind: str = "error") -> None:

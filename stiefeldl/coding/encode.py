@@ -16,6 +16,7 @@ from stiefeldl.validation import (
     check_choice,
     check_count,
     check_number,
+    check_options,
     finite_array,
     float_dtype,
 )
@@ -110,10 +111,7 @@ def _make_coder(problem: Problem, method: str, options: dict[str, Any]) -> Coder
     module = importlib.import_module(f"stiefeldl.coding.{METHODS[method][0]}")
     factory = getattr(module, f"{method}_coder")
     known = list(inspect.signature(factory).parameters)[1:]
-    if unknown := sorted(options.keys() - set(known)):
-        raise ValueError(
-            f"The method {method!r} takes no {unknown[0]}; it takes: {', '.join(known)}."
-        )
+    check_options(method, options, known)
     if "n_nonzero_coefs" in known and not options.keys() & {
         "n_nonzero_coefs",
         "max_error",

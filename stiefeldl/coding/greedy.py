@@ -4,12 +4,12 @@ Both work on the Gram matrix alone. Each chosen atom is orthogonalised against t
 which grows a Cholesky factor by a row and updates every atom's correlation with the residual.
 """
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from stiefeldl.coding.problem import Coder, Problem
-from stiefeldl.coding.supports import Supports
+from stiefeldl.coding.supports import Supports, subtract_codes
 from stiefeldl.compiled import kernel
 from stiefeldl.validation import Array
 
@@ -17,6 +17,9 @@ from stiefeldl.validation import Array
 # but rounding error, and neither does a step that removes less than this share of the signal.
 _DEPENDENT = {np.dtype(np.float32): 1e-4, np.dtype(np.float64): 1e-10}
 _NEGLIGIBLE = {np.dtype(np.float32): 1e-12, np.dtype(np.float64): 1e-26}
+# A float32 residual may exceed the tracked one by this share of it, plus this share of the signal.
+_DRIFT = 0.02
+_EXACT_FIT = 1e-11
 
 
 class Pursuit:
@@ -29,7 +32,8 @@ class Pursuit:
     def __init__(
         self, atoms: Array, count: int, *, ols: bool, max_error: float = 0.0, min_gain: float = 0.0
     ) -> None:
-        self.columns = np.ascontiguousarray(atoms.T)
+        self.atoms, self.columns = atoms, np.ascontiguousarray(atoms.T)
+        self.dependent = _DEPENDENT[atoms.dtype]
         self.gram = (atoms.astype(np.float64) @ self.columns).astype(atoms.dtype)
         self.count = min(count, *atoms.shape)
         self.ols, self.max_error, self.min_gain = ols, float(max_error), float(min_gain)
@@ -38,7 +42,7 @@ class Pursuit:
         """Return the codes of C-ordered rows in the atoms' dtype, and their squared residuals."""
         supports = Supports.empty(len(block), self.count, block.dtype)
         errors = np.einsum("ij,ij->i", block, block).astype(np.float64)
-        limits = (self.max_error, self.min_gain, _DEPENDENT[block.dtype], _NEGLIGIBLE[block.dtype])
+        limits = (self.max_error, self.min_gain, self.dependent, _NEGLIGIBLE[block.dtype])
         bits = np.int32 if block.dtype == np.float32 else np.int64
         scores = np.empty(len(self.gram), block.dtype)
         _pursue(
@@ -51,7 +55,31 @@ class Pursuit:
             errors,
             *supports,
         )
+        if block.dtype == np.float32:
+            self._mend(block, supports, errors)
         return supports, errors
+
+    def _mend(self, block: Array, supports: Supports, errors: Array) -> None:
+        """Redo in float64 the rows whose true residual is not the one that the pursuit tracked.
+
+        Nearly dependent atoms, which OLS favours, amplify float32 rounding without bound.
+        """
+        residual = np.empty_like(block)
+        subtract_codes(block, self.atoms, residual, *supports)
+        true = np.vecdot(residual, residual)
+        slack = _DRIFT * np.maximum(errors, self.max_error) + _EXACT_FIT * np.vecdot(block, block)
+        spoilt = ~(true <= np.maximum(errors, 0) + slack)
+        if spoilt.any():
+            codes, errors[spoilt] = self._in_float64(block[spoilt].astype(np.float64))
+            for part, new in zip(supports, codes, strict=True):
+                part[spoilt] = new
+
+    @cached_property
+    def _in_float64(self) -> "Pursuit":
+        limits = {"max_error": self.max_error, "min_gain": self.min_gain}
+        twin = Pursuit(self.atoms.astype(np.float64), self.count, ols=self.ols, **limits)
+        twin.dependent = _DEPENDENT[self.atoms.dtype]  # the codes are rounded to float32 again
+        return twin
 
 
 def _greedy_coder(
@@ -94,11 +122,15 @@ def _pursue(
     n_atoms, room, floor = len(gram), indices.shape[1], real(dependent)
     basis = np.empty((room, n_atoms), gram.dtype)  # row t: every atom's part along direction t
     free = np.empty(n_atoms, gram.dtype)  # every atom's squared length outside the chosen span
+    lengths = np.ones(n_atoms, gram.dtype)
+    for j in range(n_atoms):
+        if gram[j, j] > 0:
+            lengths[j] = gram[j, j]  # 1, but for the rounding of the atoms
     for i in range(len(correlations)):
         c, chosen, weights = correlations[i], indices[i], values[i]
         least_gain = max(min_gain, negligible * errors[i])
         for j in range(n_atoms):
-            free[j] = real(1)
+            free[j] = lengths[j]
             scores[j] = c[j] * c[j]
         t = 0
         while t < room and (errors[i] > max_error or max_error == 0):

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
-from scipy import fft
 
 from stiefeldl.blocks import Rows
 from stiefeldl.manifold.geometry import random_point
@@ -44,17 +43,19 @@ def dct_dictionary(shape: int | Sequence[int], n_components: int | None = None) 
     if n_atoms > size:
         growth = (n_atoms / size) ** (1 / len(sides[:2]))
         counts[:2] = [math.ceil(side * growth - 1e-9) for side in sides[:2]]
-    atoms = reduce(np.kron, map(_cosines, sides, counts))
     frequency = reduce(np.add.outer, [np.arange(count) / count for count in counts]).ravel()
-    return atoms[np.sort(np.argsort(frequency, kind="stable")[:n_atoms])]
+    chosen = np.unravel_index(np.sort(np.argsort(frequency, kind="stable")[:n_atoms]), counts)
+    atoms = np.ones((n_atoms, 1))
+    for factor in map(_cosines, sides, counts, chosen):
+        atoms = (atoms[:, :, None] * factor[:, None]).reshape(n_atoms, -1)
+    return atoms
 
 
-def _cosines(length: int, count: int) -> Array:
-    if count == length:
-        return fft.dct(np.eye(length), norm="ortho", axis=0)
-    atoms = np.cos(np.pi / count * np.outer(np.arange(count), np.arange(length)))
+def _cosines(length: int, count: int, frequencies: Array) -> Array:
+    """Return some of `count` cosines: DCT-II if `count` is `length`, or else overcomplete."""
+    atoms = np.cos(np.pi / count * np.outer(frequencies, np.arange(length) + (count == length) / 2))
     if length > 1:
-        atoms[1:] -= atoms[1:].mean(axis=1, keepdims=True)
+        atoms -= atoms.mean(axis=1, keepdims=True) * (frequencies > 0)[:, None]
     return atoms / np.linalg.norm(atoms, axis=1, keepdims=True)
 
 

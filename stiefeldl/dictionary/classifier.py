@@ -25,6 +25,7 @@ from stiefeldl.validation import (
     check_choice,
     check_count,
     check_number,
+    float_dtype,
     make_generator,
 )
 
@@ -179,15 +180,16 @@ class DictionaryClassifier(ClassifierMixin, BaseEstimator):
         return normalise(X if self.whitening_ is None else X @ self.whitening_)[0]
 
     def _scores(self, X: Any) -> Array:
+        X = validate_matrix(self, X, reset=False)
         codes = sparse_encode(
-            self._prepare(validate_matrix(self, X, reset=False)),
+            self._prepare(X),
             self.components_,
             method="ols",
             n_nonzero_coefs=self.n_nonzero_coefs,
             sparse_output=True,
             n_jobs=self.n_jobs,
         )
-        return codes @ self.coef_.T
+        return (codes @ self.coef_.T).astype(float_dtype(X))
 
 
 def _whitening(X: Array) -> Array:

@@ -33,7 +33,7 @@ def aim_for(bound: float, atoms: Array) -> float:
     return bound - _MARGIN * max(bound - welch_bound(*atoms.shape), 0) if bound < 1 else 1.0
 
 
-def excess(atoms: Array, bound: float) -> float:
+def overshoot(atoms: Array, bound: float) -> float:
     """Return by how much the atoms' coherence is above the bound, or 0."""
     return max(mutual_coherence(atoms) - bound, 0.0)
 

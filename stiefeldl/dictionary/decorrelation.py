@@ -3,7 +3,7 @@
 import numpy as np
 
 from stiefeldl.compiled import kernel
-from stiefeldl.dictionary.coherence_bound import SLACK, aim_for, excess, unit_rows
+from stiefeldl.dictionary.coherence_bound import SLACK, aim_for, overshoot, unit_rows
 from stiefeldl.dictionary.lagrangian import Fit
 from stiefeldl.validation import Array
 
@@ -38,7 +38,7 @@ def project_and_rotate(atoms: Array, fit: Fit, bound: float, max_rounds: int) ->
     (n_atoms, n_features), aim = atoms.shape, aim_for(bound, atoms)
     rank = min(n_atoms, n_features)
     for _ in range(max_rounds):
-        if excess(atoms, bound) <= SLACK:
+        if overshoot(atoms, bound) <= SLACK:
             break
         gram = np.clip(atoms @ atoms.T, -aim, aim)
         np.fill_diagonal(gram, 1)

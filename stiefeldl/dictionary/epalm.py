@@ -14,8 +14,8 @@ from stiefeldl.coding.problem import normalise
 from stiefeldl.dictionary.coherence_bound import (
     aim_for,
     check_bound,
-    excess,
     jitter,
+    overshoot,
     report_miss,
     unit_rows,
 )
@@ -50,7 +50,9 @@ def fast_rounds(fit: Fit, atoms: Array, bound: float, max_steps: int) -> Iterato
     lagrangian = Lagrangian(len(atoms), aim_for(bound, atoms), _FIRST_STIFFNESS)
     residual = math.inf
     while True:
-        yield Iterate(atoms, fit.error(atoms), residual, excess(atoms, bound), lagrangian.n_evals)
+        yield Iterate(
+            atoms, fit.error(atoms), residual, overshoot(atoms, bound), lagrangian.n_evals
+        )
         earlier = residual
         atoms, residual = lagrangian.step(fit, atoms, max_steps, _FORCING * min(residual, _FORCING))
         if residual > _GOOD_PROGRESS * earlier:
@@ -139,7 +141,7 @@ def update_incoherent_dictionary(
             state,
             x=atoms.astype(float_dtype(samples)),
             fun=fit.error(atoms),
-            feasibility=excess(atoms, bound),
+            feasibility=overshoot(atoms, bound),
         )
 
     with single_threaded_blas():

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stiefeldl.coding.iht import STEP_MARGIN
-from stiefeldl.dictionary.coherence_bound import excess
+from stiefeldl.dictionary.coherence_bound import overshoot
 from stiefeldl.dictionary.lagrangian import Fit
 from stiefeldl.manifold.result import Iterate
 from stiefeldl.validation import Array
@@ -54,7 +54,7 @@ def published_rounds(fit: Fit, D: Array, bound: float, max_steps: int) -> Iterat
     lagrangian = PublishedLagrangian(fit, _FIRST_PENALTY, np.zeros(len(D)), np.zeros_like(fit.A))
     residual, n_steps = math.inf, 0
     while True:
-        yield Iterate(D, fit.error(D), residual, excess(D, bound), n_steps)
+        yield Iterate(D, fit.error(D), residual, overshoot(D, bound), n_steps)
         D, G, taken = _alternate(lagrangian, D, bound, max_steps)
         stretch, gap = np.vecdot(D, D) - 1, G - D @ D.T
         lagrangian.length_multipliers += lagrangian.penalty * stretch

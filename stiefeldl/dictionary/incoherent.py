@@ -10,7 +10,7 @@ import numpy as np
 from stiefeldl.blocks import single_threaded_blas
 from stiefeldl.coding.encode import METHODS, sparse_encode
 from stiefeldl.dictionary.base import DictionaryTransformer
-from stiefeldl.dictionary.coherence_bound import check_bound, excess, jitter, report_miss
+from stiefeldl.dictionary.coherence_bound import check_bound, jitter, overshoot, report_miss
 from stiefeldl.dictionary.epalm import INNER_SOLVERS, OUT_OF_REACH
 from stiefeldl.dictionary.factorisation import Factorisation
 from stiefeldl.dictionary.incoherent_updates import (
@@ -171,7 +171,7 @@ class IncoherentDictionaryLearning(DictionaryTransformer):
         def sweeps() -> Iterator[Iterate]:
             code(state)
             for sweep in alternate(state, [update_atoms, code], scale):
-                yield replace(sweep, feasibility=excess(sweep.x, bound))
+                yield replace(sweep, feasibility=overshoot(sweep.x, bound))
 
         def finish(last: Iterate) -> Iterate:
             if self.solver != "epalm":
@@ -179,7 +179,7 @@ class IncoherentDictionaryLearning(DictionaryTransformer):
             atoms = settle(state, bound, generator)
             code(state)
             error = scale**2 * state.objective()
-            return replace(last, x=state.atoms, fun=error, feasibility=excess(atoms, bound))
+            return replace(last, x=state.atoms, fun=error, feasibility=overshoot(atoms, bound))
 
         with single_threaded_blas():
             result = drive(sweeps(), stopping, finish)

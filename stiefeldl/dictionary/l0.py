@@ -23,6 +23,7 @@ from stiefeldl.validation import (
     check_choice,
     check_count,
     check_number,
+    finite_array,
     float_dtype,
     make_generator,
 )
@@ -74,6 +75,7 @@ class L0DictionaryLearning(DictionaryTransformer):
 
     Examples
     --------
+    >>> import numpy as np
     >>> X = np.repeat([[1.0, 0.0], [0.0, 2.0], [3.0, 3.0]], 10, axis=0)
     >>> model = L0DictionaryLearning(3, n_nonzero_coefs=1, random_state=0).fit(X)
     >>> np.allclose(model.inverse_transform(model.transform(X)), X)
@@ -128,7 +130,11 @@ class L0DictionaryLearning(DictionaryTransformer):
 
     def _start(self, X: Array, scale: float) -> Factorisation:
         n_features = X.shape[1]
-        n_atoms = 2 * n_features if isinstance(self.init, str) else len(self.init)
+        n_atoms = (
+            2 * n_features
+            if isinstance(self.init, str)
+            else len(finite_array(self.init, "init", [2]))
+        )
         if self.n_components is not None:
             n_atoms = check_count(self.n_components, "n_components")
         if self.n_nonzero_coefs is not None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from stiefeldl.coding.supports import Supports
 from stiefeldl.compiled import kernel
-from stiefeldl.dictionary.coherence_bound import SLACK, aim_for, excess, jitter, unit_rows
+from stiefeldl.dictionary.coherence_bound import SLACK, aim_for, jitter, overshoot, unit_rows
 from stiefeldl.dictionary.lbfgs import descend
 from stiefeldl.validation import Array
 
@@ -123,11 +123,11 @@ def separate(atoms: Array, bound: float, generator: np.random.Generator) -> Arra
     """
     best = atoms
     for attempt in range(_ATTEMPTS):
-        if excess(best, bound) <= SLACK:
+        if overshoot(best, bound) <= SLACK:
             break
         atoms = _spread(atoms, bound)
         # Each further attempt strays from the given atoms, so it has to gain much.
-        if excess(atoms, bound) < (_WORTH_STRAYING if attempt else 1) * excess(best, bound):
+        if overshoot(atoms, bound) < (_WORTH_STRAYING if attempt else 1) * overshoot(best, bound):
             best = atoms
         crowding = np.maximum(np.abs(atoms @ atoms.T) - bound, 0).sum(axis=1)
         atoms = jitter(atoms, generator)
@@ -141,7 +141,7 @@ def _spread(atoms: Array, bound: float) -> Array:
     no_fit = Fit(np.zeros((n_atoms, n_atoms)), np.zeros_like(atoms))
     iterates = descend(lambda W: penalty.evaluate(no_fit, W), atoms, np.ones(1))
     for W, _ in islice(iterates, _SEPARATION_STEPS):
-        if excess(W, bound) <= SLACK:
+        if overshoot(W, bound) <= SLACK:
             break
     return unit_rows(W)
 

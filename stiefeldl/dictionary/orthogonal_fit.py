@@ -10,6 +10,7 @@ from stiefeldl.dictionary import refinement
 from stiefeldl.dictionary.bases import principal_axes
 from stiefeldl.manifold.contrast import block_codes
 from stiefeldl.manifold.driver import Stopping
+from stiefeldl.manifold.geometry import leading_signs
 from stiefeldl.manifold.lm_norm import LmNorm
 from stiefeldl.manifold.minimize import solve
 from stiefeldl.manifold.result import Interrupted, Result, Status
@@ -21,8 +22,6 @@ _LEVEL_GROWTH = 4
 _ROWS_PER_FEATURE = 100
 # A level is solved to well within its own sampling error: to this over the root of its size.
 _SAMPLING_ERROR = 0.1
-# Entries within this share of an atom's largest count as tied, so rounding cannot flip its sign.
-_SIGN_TIE = 1e-2
 _HALTED = (Status.CALLBACK, Status.TIME_LIMIT)
 
 
@@ -66,7 +65,7 @@ def fit_orthogonal(
         if result is None:
             raise
         result = replace(result, status=Status.INTERRUPTED, message="Interrupted.")
-        return OrthogonalFit(_fix_signs(result.x.T), result, None)
+        return OrthogonalFit(result.x.T * leading_signs(result.x.T), result, None)
 
 
 def _finish(rows: Rows, result: Result, refine: bool | str, stopping: Stopping) -> OrthogonalFit:
@@ -82,7 +81,8 @@ def _finish(rows: Rows, result: Result, refine: bool | str, stopping: Stopping) 
             after = _code_norms(rows, attempt.x)
             if refine != "auto" or _spread(after) <= _spread(norms):
                 W, norms, refined = attempt.x, after, attempt
-    return OrthogonalFit(_fix_signs(W.T[np.argsort(-norms[1], kind="stable")]), result, refined)
+    atoms = W.T[np.argsort(-norms[1], kind="stable")]
+    return OrthogonalFit(atoms * leading_signs(atoms), result, refined)
 
 
 def _levels(rows: Rows) -> list[Rows]:
@@ -107,10 +107,3 @@ def _code_sums(block: Array, W: Array) -> tuple[Array]:
 def _spread(norms: Array) -> float:
     """Return the codes' ratio of ℓ1 to ℓ2 norm, which is lower for sparser codes."""
     return float(norms[0].sum() / (np.sqrt(norms[1].sum()) or 1))
-
-
-def _fix_signs(atoms: Array) -> Array:
-    """Make the first of each atom's largest entries positive."""
-    size = np.abs(atoms)
-    leading = np.argmax(size >= (1 - _SIGN_TIE) * size.max(axis=1, keepdims=True), axis=1)
-    return atoms * np.sign(atoms[np.arange(len(atoms)), leading])[:, None]

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 from stiefeldl.files.characters import read_text
 from stiefeldl.files.fields import (
@@ -52,6 +53,8 @@ def read_table(path: PathLike, choose: ColumnChoice | None = None) -> Array:
         lines = lines[1:]
     _check_count(path, preamble, len(lines))
     first = _count_index_columns(names or [], lines, delimiter)
+    if choose is None:
+        _warn_of_doubts(path, names, lines, delimiter, first)
     chosen = (
         range(width - first) if choose is None else choose(names and names[first:], width - first)
     )
@@ -150,6 +153,30 @@ def _count_index_columns(names: list[str], lines: list[Line], delimiter: str | N
         if not _INDEX_NAME.fullmatch(name) or (name and not all(map(str.isdecimal, cells))):
             return column
     return max(len(names) - 1, 0)
+
+
+def _warn_of_doubts(
+    path: PathLike, names: list[str] | None, lines: list[Line], delimiter: str | None, n_index: int
+) -> None:
+    """Say where a reading that is only the likelier one would lose a column or gain a row."""
+    counting = (
+        [list(map(str, range(start, start + len(lines)))) for start in (0, 1)] if n_index else []
+    )
+    for column in range(n_index):
+        if [
+            "".join(split(line.text, delimiter)[column : column + 1]) for line in lines
+        ] not in counting:
+            message = (
+                f"{path}: left out column {column + 1} as row labels; rename it if it is data."
+            )
+            warnings.warn(message, stacklevel=3)
+    top = filled_fields(lines[0].text, delimiter)
+    whole = names is None and len(top) > 2 and len(lines) > 1 and all(map(str.isdecimal, top))
+    if whole and all(int(a) < int(b) for a, b in pairwise(top)):
+        below = (filled_fields(line.text, delimiter) for line in lines[1:_SNIFFED_LINES])
+        if not any(field.lstrip("+-").isdecimal() for row in below for field in row):
+            message = f"{path}: read line {lines[0].number} as data; delete it if it is a header."
+            warnings.warn(message, stacklevel=3)
 
 
 def _check_count(path: PathLike, preamble: list[Line], n_rows: int) -> None:

@@ -53,7 +53,7 @@ def denoise(
     second_stage: bool = True,
     patch_size: int | None = None,
     stride: int | None = None,
-    max_iter: int = 12,
+    n_iter: int = 12,
     n_jobs: int | None = None,
     random_state: Seed = 0,
 ) -> Array:
@@ -75,7 +75,7 @@ def denoise(
         By default 8 for grey and 6 for colour, and at most the image's shorter side.
     stride : int, optional
         The distance between patches. By default 1, and 2 beyond four megapixels.
-    max_iter : int, default 12
+    n_iter : int, default 12
         Sweeps of a learner that is given by name.
     n_jobs : int, optional
         Threads; by default every usable core. The result does not depend on it.
@@ -103,9 +103,15 @@ def denoise(
     size = min(size, height, width)
     step = 1 + (height * width > _LARGE_IMAGE) if stride is None else check_count(stride, "stride")
     step = min(step, size)
-    model = _learner(learner, (size, size, channels), max_iter, n_jobs)
+    model = _learner(learner, (size, size, channels), n_iter, n_jobs)
     low, high = float(colour.min()), float(colour.max())
     if high == low or sigma <= _NEGLIGIBLE_NOISE * (high - low):
+        if sigma > 0 and high > low:
+            message = (
+                f"sigma={sigma:g} is too small to resolve beside values from {low:g} to {high:g}, "
+                "so the image is unchanged. Fill any no-data pixels first."
+            )
+            warnings.warn(message, stacklevel=2)
         return planes.astype(float_dtype(planes)).reshape(np.shape(image))
     padding = [(0, (size - side) % step) for side in (height, width)]
     estimate = np.empty(colour.shape, np.float32)
@@ -121,7 +127,7 @@ def denoise(
     return result.reshape(np.shape(image))
 
 
-def _learner(learner: Any, shape: tuple[int, int, int], max_iter: int, n_jobs: int | None) -> Any:
+def _learner(learner: Any, shape: tuple[int, int, int], n_iter: int, n_jobs: int | None) -> Any:
     """Return an unfitted estimator, or the atoms themselves."""
     n_features = int(np.prod(shape))
     if hasattr(learner, "fit"):
@@ -138,9 +144,7 @@ def _learner(learner: Any, shape: tuple[int, int, int], max_iter: int, n_jobs: i
     if learner == "dct":
         return start
     limit = {"max_error": _error_limit(n_features)} if learner == "ksvd" else {"alpha": _PENALTY}
-    model = L0DictionaryLearning(
-        solver=learner, init=start, tol=0, max_iter=max_iter, n_jobs=n_jobs
-    )
+    model = L0DictionaryLearning(solver=learner, init=start, tol=0, max_iter=n_iter, n_jobs=n_jobs)
     return model.set_params(**limit)
 
 

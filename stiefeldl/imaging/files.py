@@ -2,6 +2,7 @@
 
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,21 +55,42 @@ def _read_tiff(path: Path) -> Array | None:
         series, page = file.series[0], file.pages.first
         if series.axes not in ("YX", "YXS", "SYX") or len(file.series) > 1:
             raise FileFormatError(path, f"it holds a stack of shape {series.shape}, not one image.")
-        if page.photometric.name not in ("MINISBLACK", "RGB") or page.bitspersample < 8:
+        kind = page.photometric.name
+        if kind not in ("MINISBLACK", "MINISWHITE", "RGB") or page.bitspersample < 8:
             return None
+        if kind != "RGB" and page.samplesperpixel > 1 and not any(page.extrasamples):
+            raise FileFormatError(path, "it holds several bands that are neither RGB nor alpha.")
         pixels = series.asarray()
-        return np.moveaxis(pixels, 0, -1) if series.axes == "SYX" else pixels
+        pixels = np.moveaxis(pixels, 0, -1) if series.axes == "SYX" else pixels
+        if kind == "MINISWHITE":
+            grey = split_alpha(pixels)[0]
+            grey[:] = full_scale(grey) - grey
+        # The tag's eight values are four mirrorings, and then the same after a transpose.
+        turned, mirroring = divmod(int(page.tags.valueof("Orientation", 1)) - 1, 4)
+        pixels = pixels.swapaxes(0, 1) if turned else pixels
+        return np.flip(pixels, [(), (1,), (0, 1), (0,)][mirroring])
 
 
 def _read_with_pillow(path: Path) -> Array:
     with Image.open(path) as opened:
+        if opened.format == "PPM" and opened.mode == "RGB" and _is_deep_ppm(opened):
+            raise FileFormatError(
+                path, "16-bit colour PPM is not supported; save it as PNG or TIFF."
+            )
         image = ImageOps.exif_transpose(opened)
         if image.mode == "1":
             image = image.convert("L")
+        elif image.mode in ("L", "RGB") and image.has_transparency_data:
+            image = image.convert(image.mode + "A")
         elif image.mode not in ("L", "LA", "RGB", "RGBA", "F") and not image.mode.startswith("I"):
             image = image.convert("RGBA" if image.has_transparency_data else "RGB")
         pixels = np.asarray(image)
         return pixels.astype(np.uint16) if opened.format == "PPM" and image.mode == "I" else pixels
+
+
+def _is_deep_ppm(image: Any) -> bool:
+    arguments = image.tile[0][-1]
+    return isinstance(arguments, tuple) and arguments[-1] > 255
 
 
 def check_writable(path: PathLike, image: Array) -> None:
@@ -89,6 +111,7 @@ def check_writable(path: PathLike, image: Array) -> None:
 def write_image(path: PathLike, image: ArrayLike) -> None:
     """Write an image at its own bit depth: TIFF holds any, PNG 8 and 16 bits, the rest 8."""
     pixels = np.ascontiguousarray(real_array(image, "image", [2, 3]))
+    pixels = pixels[..., 0] if pixels.shape[2:] == (1,) else pixels
     check_writable(path, pixels)
     colour, alpha = split_alpha(pixels)
     with atomic_path(path) as temporary:

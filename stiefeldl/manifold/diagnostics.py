@@ -26,7 +26,8 @@ def stationarity(fun: Any, W: ArrayLike) -> float:
     Returns
     -------
     float
-        ‖G − W sym(WᵀG)‖ divided by the size of the Euclidean gradient G at or just beside W. For
+        ‖G − W sym(WᵀG)‖ divided by the size of the Euclidean gradient G at or just beside W, as a
+        whole or column by column, whichever gives more. For
         `LmNorm`, the root mean square of that ratio over pairs of atoms. This is what `tol` bounds.
 
     Examples
@@ -37,7 +38,7 @@ def stationarity(fun: Any, W: ArrayLike) -> float:
     """
     objective = as_objective(fun, np.shape(W)).precise()
     point = objective.evaluate(as_point(W, "W"))
-    return objective.residual(point, objective.gradient_floor(point, objective.evaluate))
+    return objective.residual(point, objective.probe(point, objective.evaluate))
 
 
 def check_gradient(fun: Any, W: ArrayLike, *, random_state: Seed = 0) -> float:

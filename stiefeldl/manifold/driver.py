@@ -35,6 +35,8 @@ class Stopping:
     max_time: float | None = None
     callback: Callback | None = None
     started: float = field(default_factory=time.perf_counter)
+    # Copies made for a fit's later stages share this, so a request to stop outlives its stage.
+    requests: list[int] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         check_number(self.tol, "tol")
@@ -54,11 +56,13 @@ class Stopping:
             halted = state.n_iter > 0 and self.callback is not None and self.callback(state)
         except StopIteration:
             halted = True
+        if halted:
+            self.requests.append(state.n_iter)
         if not math.isfinite(state.fun):
             return Status.NOT_FINITE
         if state.stationarity <= self.tol:
             return Status.CONVERGED
-        if halted:
+        if self.requests:
             return Status.CALLBACK
         if state.n_iter >= self.max_iter:
             return Status.ITERATION_LIMIT

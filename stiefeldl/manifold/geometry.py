@@ -11,6 +11,8 @@ FEASIBLE = 1e-12
 _LAST_PULL = 1e-8
 # Pulls needed from the farthest point that a capped step can reach, with room to spare.
 _MAX_PULLS = 12
+# Entries within this share of an atom's largest count as tied, so rounding cannot flip its sign.
+_SIGN_TIE = 1e-2
 
 
 def sym(A: Array) -> Array:
@@ -75,6 +77,13 @@ def spectral_bound(A: Array) -> float:
         return 0.0
     gram = A.T @ A / size**2
     return size * norm(gram @ gram) ** 0.25
+
+
+def leading_signs(atoms: Array) -> Array:
+    """Return, as a column, the sign of the first of each row's largest entries."""
+    size = np.abs(atoms)
+    leading = np.argmax(size >= (1 - _SIGN_TIE) * size.max(axis=1, keepdims=True), axis=1)
+    return np.sign(atoms[np.arange(len(atoms)), leading])[:, None]
 
 
 def random_point(n: int, p: int, generator: np.random.Generator) -> Array:

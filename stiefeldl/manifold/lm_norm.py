@@ -17,7 +17,7 @@ from stiefeldl.manifold.contrast import (
     pair_curvature,
     pair_residual,
 )
-from stiefeldl.manifold.objective import Objective, Point
+from stiefeldl.manifold.objective import Objective, Point, Probe
 from stiefeldl.validation import Array, check_choice, check_number
 
 # An atom whose codes are this much smaller than the strongest atom's lies in the null space.
@@ -91,10 +91,10 @@ class LmNorm(Objective):
         twin._set_precision(np.float64)
         return twin
 
-    def gradient_floor(self, point: Point, evaluate: Callable[[Array], Point]) -> float:
-        return 0.0  # the residual is relative to each atom's strength, and needs no probe
+    def probe(self, point: Point, evaluate: Callable[[Array], Point]) -> Probe:
+        return Probe()  # each atom's strength is the residual's unit
 
-    def residual(self, point: Point, floor: float) -> float:
+    def residual(self, point: Point, probe: Probe) -> float:
         return pair_residual(point, NULL_CODES**self.m)
 
 

@@ -15,15 +15,16 @@ from stiefeldl.blocks import single_threaded_blas
 from stiefeldl.manifold.cost import Cost
 from stiefeldl.manifold.driver import Stopping, drive
 from stiefeldl.manifold.geometry import FEASIBLE, as_point, norm, polar, project
-from stiefeldl.manifold.objective import Objective, Point, as_objective
+from stiefeldl.manifold.objective import Objective, Point, Probe, as_objective
 from stiefeldl.manifold.result import Callback, Iterate, Result
 from stiefeldl.manifold.solvers import SOLVERS, Solver
-from stiefeldl.validation import Array, check_choice
+from stiefeldl.validation import Array, check_choice, check_options
 
 # A residual is trusted down to this multiple of the objective's rounding error.
 _TRUSTED_RESIDUAL = 100
-# This many iterations with neither a lower value nor a lower residual are a stall.
+# This many iterations with neither a lower value nor a residual lower by this factor are a stall.
 _PATIENCE = 50
+_PROGRESS = 0.99
 
 
 def minimize(
@@ -93,11 +94,7 @@ def solve(
 
 def _solver(method: str, options: dict[str, Any]) -> Solver:
     check_choice(method, "method", SOLVERS)
-    known = list(inspect.signature(SOLVERS[method]).parameters)[2:]
-    if unknown := sorted(options.keys() - set(known)):
-        raise ValueError(
-            f"The method {method!r} has no option {unknown[0]!r}; it has: {', '.join(known)}."
-        )
+    check_options(method, options, list(inspect.signature(SOLVERS[method]).parameters)[2:])
     return partial(SOLVERS[method], **options)
 
 
@@ -108,24 +105,25 @@ class _Run:
         self.cost = Cost(objective)
         self.shape, self.tol = start.shape, tol
         self.start = start.reshape(len(start), -1)
-        self.floor = 0.0
+        self.probe = Probe()
 
     def steps(self, solver: Solver) -> Iterator[Iterate]:
         self.last = self.best = point = self.cost.unguarded(self.start)
         if not point.is_finite:
             yield self._describe(point, math.nan)
             return
-        self.floor = self.cost.objective.gradient_floor(point, self.cost.unguarded)
-        yield self._measure(point, probe=False)
+        self.probe = self.cost.objective.probe(point, self.cost.unguarded)
+        yield self._measure(point, confirm=False)
         while True:
             rounding = self.cost.objective.rounding
             lowest_value, lowest_residual, idle = math.inf, math.inf, 0
             for point in solver(self.cost, self.last):
                 yield (state := self._measure(point))
-                better = state.fun < lowest_value - self.cost.noise(point)
-                idle = 0 if better or state.stationarity < lowest_residual else idle + 1
-                lowest_value = state.fun if better else lowest_value
-                lowest_residual = min(lowest_residual, state.stationarity)
+                idle += 1
+                if state.fun < lowest_value - self.cost.noise(point):
+                    lowest_value, idle = state.fun, 0
+                if state.stationarity < _PROGRESS * lowest_residual:
+                    lowest_residual, idle = state.stationarity, 0
                 if idle >= _PATIENCE and state.feasibility <= FEASIBLE:
                     break
                 if self.cost.objective.rounding != rounding:
@@ -135,13 +133,13 @@ class _Run:
                     return
                 self.last = self.best = self.cost(polar(self.last.W))
 
-    def _measure(self, point: Point, probe: bool = True) -> Iterate:
-        residual = self.cost.objective.residual(point, self.floor)
+    def _measure(self, point: Point, confirm: bool = True) -> Iterate:
+        residual = self.cost.objective.residual(point, self.probe)
         trusted = _TRUSTED_RESIDUAL * self.cost.objective.rounding
         if max(residual, self.tol) < trusted and self.cost.sharpen():
             self.best = point = self.cost(point.W)
-            residual = self.cost.objective.residual(point, self.floor)
-        if residual <= self.tol and probe:
+            residual = self.cost.objective.residual(point, self.probe)
+        if residual <= self.tol and confirm:
             point = self._make_feasible(point)
             residual = self._probed_residual(point)
         self.last = point
@@ -167,8 +165,8 @@ class _Run:
         return point if norm(point.excess) <= FEASIBLE else self.cost.unguarded(polar(point.W))
 
     def _probed_residual(self, point: Point) -> float:
-        self.floor = self.cost.objective.gradient_floor(point, self.cost.unguarded)
-        return self.cost.objective.residual(point, self.floor)
+        self.probe = self.cost.objective.probe(point, self.cost.unguarded)
+        return self.cost.objective.residual(point, self.probe)
 
     def _describe(self, point: Point, residual: float) -> Iterate:
         value = point.value if point.is_finite else math.nan

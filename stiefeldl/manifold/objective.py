@@ -15,6 +15,19 @@ from stiefeldl.validation import Array
 
 # How far from W the gradient is probed: near enough to be local, far enough to clear rounding.
 _PROBE_DISTANCE = 0.01
+# A unit smaller than this share of the gradient would ask for more digits than float64 has.
+_LEAST_UNIT = 1e-7
+
+
+class Probe(NamedTuple):
+    """Bounds on the unit of a column's residual, from the gradient a little way off.
+
+    The floor serves where the Euclidean gradient vanishes at the optimum. The ceiling serves where
+    most of it is normal to the manifold, and so says nothing of the cost there.
+    """
+
+    floor: Array | float = 0.0
+    ceiling: float = math.inf
 
 
 class Curvature(NamedTuple):
@@ -98,24 +111,33 @@ class Objective(ABC):
         """Return the same cost in full precision: this object, unless it is an approximation."""
         return self
 
-    def gradient_floor(self, point: Point, evaluate: Callable[[Array], Point]) -> float:
-        """Return the gradient's size a little way from `point`.
-
-        Where the Euclidean gradient vanishes at the optimum, it cannot be the unit of its own
-        tangent part. Its size nearby can.
-        """
+    def probe(self, point: Point, evaluate: Callable[[Array], Point]) -> Probe:
+        """Measure the gradient a little way from `point`, to give the residual its unit."""
         direction = tangent(point.W, np.random.default_rng(0).standard_normal(point.W.shape))
         if point.W.size == 1:
-            return 0.0
-        probe = evaluate(pull(point.W + direction * (_PROBE_DISTANCE / norm(direction))))
-        return norm(probe.gradient) if probe.is_finite else 0.0
+            return Probe()
+        near = evaluate(pull(point.W + direction * (_PROBE_DISTANCE / norm(direction))))
+        if not near.is_finite:
+            return Probe()
+        reach = norm(near.riemannian_gradient) / _PROBE_DISTANCE
+        return Probe(np.linalg.norm(near.gradient, axis=0), reach)
 
-    def residual(self, point: Point, floor: float) -> float:
-        """Return the relative distance from stationarity, given the `gradient_floor`."""
-        size = max(norm(point.gradient), floor)
-        return (
-            math.hypot(norm(skew(point.multipliers)), norm(point.outside)) / size if size else 0.0
-        )
+    def residual(self, point: Point, probe: Probe) -> float:
+        """Return the Riemannian gradient relative to the Euclidean one, as a whole or by column.
+
+        The larger of the two counts, so that one dominant column cannot hide the others.
+        """
+        G = point.gradient
+        sizes = np.maximum(np.sqrt(np.einsum("ij,ij->j", G, G)), probe.floor)
+        if not sizes.any():
+            return 0.0
+        sizes = np.minimum(sizes, np.maximum(probe.ceiling, _LEAST_UNIT * sizes))
+        sizes = np.maximum(sizes, _LEAST_UNIT * sizes.max())
+        rotation = skew(point.multipliers)
+        outside = np.einsum("ij,ij->j", point.outside, point.outside)
+        whole = (norm(rotation) ** 2 + outside.sum()) / (sizes @ sizes)
+        by_column = norm(rotation / ((sizes[:, None] + sizes) / 2)) ** 2 + outside @ sizes**-2
+        return math.sqrt(max(whole, by_column / len(sizes)))
 
 
 class _Function(Objective):

@@ -8,6 +8,9 @@ from matplotlib.figure import Figure
 
 from stiefeldl.validation import Array
 
+# Where a residual of zero is drawn on a logarithmic axis.
+_EXACT = 1e-16
+
 
 def atom_mosaic(atoms: Array, patch_shape: Sequence[int] | None) -> Array:
     """Lay atoms out as one picture in [0, 1], with zero mid-grey: as patches, or else as rows."""
@@ -47,6 +50,7 @@ def plot_convergence(
     """Draw the residual against time. The last `n_on_all` iterations ran on all the rows."""
     figure = Figure((6.4, 4))
     axes = figure.add_axes((0.12, 0.13, 0.85, 0.79))
+    residuals = [max(residual, _EXACT) for residual in residuals]
     split = len(seconds) - n_on_all
     if split:
         axes.semilogy(seconds[:split], residuals[:split], ".-", color="0.6", label="on samples")

@@ -3,10 +3,9 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from stiefeldl.blocks import single_threaded_blas
 from stiefeldl.manifold.driver import Stopping, drive
+from stiefeldl.manifold.geometry import leading_signs
 from stiefeldl.manifold.result import Callback, Iterate, Result
 from stiefeldl.manifold.solvers import SOLVERS
 from stiefeldl.subspace.baselines.l1 import denoised, irls, psgm
@@ -67,5 +66,5 @@ def fit_subspace(
             result = drive(method.steps(problem), stopping)
             B = result.x
     normals, offsets = problem.embedding.equations(B)
-    signs = np.sign(normals[np.arange(len(normals)), np.abs(normals).argmax(axis=1)])
-    return Subspace(signs[:, None] * normals, signs * offsets, result)
+    signs = leading_signs(normals)
+    return Subspace(signs * normals, signs[:, 0] * offsets, result)

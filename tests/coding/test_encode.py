@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.linear_model import orthogonal_mp
 
-from stiefeldl import sparse_encode
+from stiefeldl import Patches, dct_dictionary, read_image, sparse_encode
 from tests.problems import orthonormal, sparse_signals
 
 every_method = pytest.mark.parametrize("method", ["omp", "ols", "iht"])
@@ -49,6 +49,22 @@ def test_is_thresholding_in_an_orthonormal_basis(rng, method):
     np.testing.assert_allclose(
         sparse_encode(X, D, method=method, alpha=0.5), Z * (Z**2 > 1), atol=1e-9
     )
+
+
+@pytest.mark.parametrize(
+    "limit", [{"n_nonzero_coefs": 32}, {"n_nonzero_coefs": 64}, {"max_error": 64}]
+)
+def test_float32_ols_survives_nearly_dependent_atoms(data, limit):
+    X, D = (
+        Patches(read_image(data / "images/barbara.png"), 8, stride=8)[:],
+        dct_dictionary((8, 8), 256),
+    )
+    single, double = (
+        np.sum((X - sparse_encode(Y, D, method="ols", **limit) @ D) ** 2, axis=1)
+        for Y in (X.astype("f4"), X)
+    )
+    assert single.max() <= 2 * double.max() + 1e-5 * np.sum(X**2, axis=1).max()
+    assert single.mean() <= 1.05 * double.mean() + 1
 
 
 def test_iht_ends_at_least_squares_on_its_support(rng):

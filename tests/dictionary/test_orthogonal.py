@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -156,6 +158,16 @@ def test_an_interrupted_fit_keeps_its_best_and_goes_on(planted):
 def test_stopping_early_warns(planted, limit):
     with pytest.warns(ConvergenceWarning, match="limit"):
         assert not Learner(**limit).fit(planted[0]).result_.converged
+
+
+def test_one_request_to_stop_ends_every_stage(planted):
+    warnings.simplefilter("ignore", ConvergenceWarning)
+    calls = []
+    Learner().fit(planted[0], callback=calls.append)
+    for last in range(1, len(calls)):
+        seen = []
+        Learner().fit(planted[0], callback=lambda state, s=seen, n=last: s.append(1) or len(s) == n)
+        assert len(seen) == last
 
 
 def test_a_problem_that_cannot_fit_is_refused():

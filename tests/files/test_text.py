@@ -132,3 +132,16 @@ def test_guesses_that_the_file_cannot_settle_are_announced(read):
         assert read("0,1\n5,6\n").tolist() == [[0, 1], [5, 6]]
     with pytest.warns(UserWarning, match="left out the first column"):
         assert read("a b\n1 5 6\n2 7 8\n").tolist() == [[5, 6], [7, 8]]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("id,iq,vd\n10,20,3\n15,25,6", "left out column 1"),
+        ("400,410,420\n.1,.2,.3", "if it is a header"),
+    ],
+)
+def test_a_doubtful_reading_is_announced(tmp_path, text, words):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.warns(UserWarning, match=words):
+        read_table(tmp_path / "a.csv")

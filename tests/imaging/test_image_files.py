@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
@@ -33,6 +34,29 @@ def test_a_truncated_image_is_named(tmp_path, length):
     (tmp_path / "cut.png").write_bytes(sample_photo().read_bytes()[:length])
     with pytest.raises(ValueError, match=r"cut\.png.*(empty|truncated)"):
         read_image(tmp_path / "cut.png")
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_a_tiff_is_turned_as_a_png_is(tmp_path, orientation):
+    pixels, exif = np.arange(6, dtype=np.uint8).reshape(2, 3), Image.Exif()
+    exif[0x0112] = orientation
+    Image.fromarray(pixels).save(tmp_path / "a.png", exif=exif)
+    tag = (0x0112, "H", 1, orientation)
+    tifffile.imwrite(tmp_path / "a.tif", 255 - pixels, photometric="miniswhite", extratags=[tag])
+    np.testing.assert_array_equal(read_image(tmp_path / "a.tif"), read_image(tmp_path / "a.png"))
+
+
+def test_what_would_be_misread_is_refused(tmp_path):
+    (tmp_path / "a.ppm").write_bytes(b"P6 1 1 65535 " + bytes(6))
+    tifffile.imwrite(
+        tmp_path / "a.tif",
+        np.zeros((5, 6, 4), "u2"),
+        photometric="minisblack",
+        planarconfig="contig",
+    )
+    for name, words in {"a.ppm": "16-bit", "a.tif": "bands"}.items():
+        with pytest.raises(ValueError, match=words):
+            read_image(tmp_path / name)
 
 
 def test_a_format_that_would_lose_bits_is_refused(tmp_path):

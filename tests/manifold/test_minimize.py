@@ -133,6 +133,22 @@ def test_stopping_early_is_not_converging(rng, method):
     assert results[Status.CALLBACK].n_iter == results[Status.ITERATION_LIMIT].n_iter == 3
 
 
+def test_a_constant_on_the_manifold_does_not_hide_the_cost(rng):
+    fun, minimum = brockett(rng, 12, 3)
+    result = minimize(
+        lambda W: (fun(W)[0] + 1e7 * np.sum(W * W), fun(W)[1] + 2e7 * W), orthonormal(rng, 12, 3)
+    )
+    assert fun(result.x)[0] == pytest.approx(minimum, rel=1e-4)
+
+
+def test_a_heavy_column_does_not_hide_a_light_one(rng):
+    B = orthonormal(rng, 30, 2)
+    heavy = B * [1e7, 1]
+    start = np.column_stack([B[:, 0], B[:, 1] + B[::-1, 1] - B @ (B.T @ B[::-1, 1])])
+    result = minimize(lambda W: (-np.sum(W * heavy), -heavy), start)
+    np.testing.assert_allclose(result.x, B, atol=1e-4)
+
+
 def test_a_wrong_gradient_stalls(rng):
     fun, _ = brockett(rng, 8, 2)
     result = minimize(lambda W: (fun(W)[0], -fun(W)[1]), orthonormal(rng, 8, 2))
@@ -203,7 +219,7 @@ def test_refuses_another_manifold():
         ({"x0": [np.nan, 1]}, "NaN"),
         ({"x0": [1j, 1]}, "complex"),
         ({"method": "newton"}, "pennmf"),
-        ({"bta": 1}, "no option 'bta'"),
+        ({"bta": 1}, "takes no bta"),
         ({"tol": -1}, "tol"),
         ({"fun": lambda W: 1.0}, "value, gradient"),
         ({"fun": lambda W: (1.0, W.T)}, "shape"),

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from stiefeldl.cli.restoration import restore_file
-from stiefeldl.cli.terminal import progress, to_json
+from stiefeldl.cli.terminal import complain, progress, to_json
 from stiefeldl.imaging.denoising import denoise
 from stiefeldl.imaging.noise import estimate_sigma
 from stiefeldl.validation import Array
@@ -32,6 +32,10 @@ def run(
     started = time.perf_counter()
     restore_file(source, target, restore)
     report["seconds"] = time.perf_counter() - started
+    if sigma is None and source.suffix.lower() in (".jpg", ".jpeg", ".webp"):
+        complain(
+            "compression hides noise from the estimate; if grain is left, give --sigma.", "note"
+        )
     origin = "estimated" if sigma is None else "given"
     summary = f"Wrote {target} in {report['seconds']:.1f} s (sigma {report['sigma']:.3g}, {origin})"
     print(to_json(report) if as_json else summary)

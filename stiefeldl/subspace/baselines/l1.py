@@ -64,8 +64,11 @@ def denoised(problem: Problem) -> Iterator[Iterate]:
         yield Iterate(B, float(total), _change(previous, float(total)))
         previous = float(total)
         # Too few points beyond τ leave the regression without a full set of directions.
-        if np.linalg.matrix_rank(moment) == problem.n_normals:
-            B = polar(inverse @ moment)
+        if np.linalg.matrix_rank(moment) < problem.n_normals:
+            if total <= _DISTANCE_FLOOR:  # every point lies in the subspace already
+                yield Iterate(B, float(total), 0.0)
+            return
+        B = polar(inverse @ moment)
 
 
 def _change(previous: float, value: float) -> float:
