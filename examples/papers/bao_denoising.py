@@ -85,9 +85,9 @@ def denoised_psnr(photo, method, sigma, sweeps):
 
 def main():
     arguments = parse_arguments(__doc__)
-    side, sweeps, n_columns = (48, 3, 1) if arguments.quick else (512, 30, 6)
+    crop, sweeps, n_columns = (slice(240, 300), 3, 1) if arguments.quick else (slice(None), 30, 6)
     photos = {
-        name: stiefeldl.read_image(data_path(arguments, "images", f"{name}.png"))[:side, :side]
+        name: stiefeldl.read_image(data_path(arguments, "images", f"{name}.png"))[crop, crop]
         for name in PAPER_PSNR
     }
     curves(photos["boat"], 5 * sweeps, arguments.out / "bao_curves.png")

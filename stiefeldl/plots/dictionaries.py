@@ -10,12 +10,14 @@ from stiefeldl.validation import Array
 
 # Where a residual of zero is drawn on a logarithmic axis.
 _EXACT = 1e-16
+# Just short of white, so that a constant atom shows against the page.
+_CONTRAST = 0.42
 
 
 def atom_mosaic(atoms: Array, patch_shape: Sequence[int] | None) -> Array:
     """Lay atoms out as one picture in [0, 1], with zero mid-grey: as patches, or else as rows."""
     largest = np.abs(atoms).max(axis=1, keepdims=True)
-    shades = 0.5 + atoms / np.where(largest > 0, 2 * largest, 1)
+    shades = 0.5 + _CONTRAST * atoms / np.where(largest > 0, largest, 1)
     if patch_shape is None:
         return shades
     height, width, *channels = patch_shape
