@@ -48,19 +48,25 @@ def coding():
                 sparse_encode, Y, D, method=method, n_nonzero_coefs=10, sparse_output=True
             )
         results = {name: timed(run, 5) for name, run in runs.items()}
-        for name, (seconds, codes) in results.items():
+        residuals = {name: np.sum((X - codes @ DCT) ** 2) for name, (_, codes) in results.items()}
+        # SPAMS runs the same algorithm as "ols", so another residual means that it went wrong.
+        sound = residuals["`spams.omp`"] <= 1.01 * residuals["`ols`"]
+        for name, (seconds, _) in results.items():
             ratio = results["`spams.omp`"][0] / seconds
-            ratios += [ratio] * ("spams" not in name)
-            residual = np.sum((X - codes @ DCT) ** 2)
-            rows.append(
-                [f"{name}, {np.dtype(dtype)}", f"{seconds:.3f}", f"{residual:.4f}", f"{ratio:.1f}×"]
-            )
+            ratios += [ratio] * bool(sound and "spams" not in name)
+            cells = [
+                f"{seconds:.3f}",
+                f"{residuals[name]:.4f}",
+                f"{ratio:.1f}×" + "*" * (not sound),
+            ]
+            rows.append([f"{name}, {np.dtype(dtype)}", *cells])
     referee = orthogonal_mp_gram(DCT @ DCT.T, DCT @ X[:2000].T, n_nonzero_coefs=10).T
     gap = np.abs(referee - sparse_encode(X[:2000], DCT, n_nonzero_coefs=10)).max()
     yield Table(
         "Greedy coding",
         "40,000 mean-removed 8×8 patches of Barbara, 256 DCT atoms, 10 non-zeros, sparse output, "
-        f"the same threads. On the first 2,000, `omp` is within {gap:.0e} of scikit-learn's codes.",
+        f"the same threads. On the first 2,000, `omp` is within {gap:.0e} of scikit-learn's codes. "
+        "A starred ratio is left out of the verdict, because SPAMS returned wrong codes there.",
         ["coder", "seconds", "squared residual", "speed-up"],
         rows,
         target(

@@ -37,5 +37,6 @@ def descend(
             step /= 2
         else:
             return
-        secants.add(step, new_gradient - gradient)
+        if np.vdot(step, change := new_gradient - gradient) > 0:  # a kink is no reason to forget
+            secants.add(step, change)
         W, value, gradient = moved, new_value, new_gradient
