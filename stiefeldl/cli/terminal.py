@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,6 +14,9 @@ import click
 
 BAD_INPUT = 2
 EXPECTED_ERRORS = (ValueError, OSError, ImportError, MemoryError)
+
+# Parameters that the library's errors name, and the flags that set them.
+_FLAGS = {"n_components": "--atoms", "n_jobs": "--jobs"}
 
 PATH = click.Path(path_type=Path)
 COUNT = click.IntRange(min=1)
@@ -43,7 +47,7 @@ def describe(error: BaseException) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
     message = " ".join(str(error).split()) or type(error).__name__
-    return message.replace("n_components", "--atoms").replace("n_jobs", "--jobs")
+    return re.sub(r"(?<!\S)n_(components|jobs)(?=[ ,=])", lambda name: _FLAGS[name[0]], message)
 
 
 def complain(message: str, kind: str = "error") -> None:

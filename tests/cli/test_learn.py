@@ -77,6 +77,10 @@ def test_bad_input_gets_one_line(cli, tmp_path, monkeypatch):
     assert cli("learn", "model.npz", "--out", ".").refused("never overwritten")
     assert cli("learn", "--out", "bad.png/inside").refused("cannot write")
     assert cli("learn", "--solver", "newton").refused("solver")
+    (tmp_path / "n_jobs.png").write_bytes(b"not an image")
+    assert cli("learn", "n_jobs.png").refused("n_jobs.png")
+    assert cli("learn", "model.npz", "--jobs", 0).refused("--jobs must")
+    assert cli("learn", "model.npz", "--atoms", 9).refused("--atoms=9")
     assert cli("learn", "--atom-count").refused("--atom-count")
 
 
