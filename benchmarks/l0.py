@@ -20,7 +20,7 @@ from stiefeldl import (
     sparse_encode,
 )
 from stiefeldl.imaging.denoising import training_patches
-from stiefeldl.imaging.filtering import filter_patches
+from stiefeldl.imaging.denoising.filtering import filter_patches
 
 THREADS = len(os.sched_getaffinity(0))
 DCT = dct_dictionary((8, 8), 256)

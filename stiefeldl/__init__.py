@@ -16,7 +16,7 @@ _EXPORTS = {
     "dictionary.bases": ["dct_dictionary"],
     "dictionary.classifier": ["DictionaryClassifier"],
     "dictionary.comparison": ["Comparison", "compare"],
-    "dictionary.epalm": ["update_incoherent_dictionary"],
+    "dictionary.incoherent.epalm": ["update_incoherent_dictionary"],
     "dictionary.incoherent": ["IncoherentDictionaryLearning"],
     "dictionary.l0": ["L0DictionaryLearning"],
     "dictionary.orthogonal": ["OrthogonalDictionaryLearning"],

@@ -9,9 +9,11 @@ from stiefeldl.dictionary.bases import dct_dictionary as dct_dictionary
 from stiefeldl.dictionary.classifier import DictionaryClassifier as DictionaryClassifier
 from stiefeldl.dictionary.comparison import Comparison as Comparison
 from stiefeldl.dictionary.comparison import compare as compare
-from stiefeldl.dictionary.epalm import update_incoherent_dictionary as update_incoherent_dictionary
 from stiefeldl.dictionary.incoherent import (
     IncoherentDictionaryLearning as IncoherentDictionaryLearning,
+)
+from stiefeldl.dictionary.incoherent.epalm import (
+    update_incoherent_dictionary as update_incoherent_dictionary,
 )
 from stiefeldl.dictionary.l0 import L0DictionaryLearning as L0DictionaryLearning
 from stiefeldl.dictionary.orthogonal import (

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stiefeldl.lengths import unit_rows
 from stiefeldl.manifold.geometry import random_point
 from stiefeldl.validation import Array, Seed, check_count, check_number, make_generator
 
@@ -99,6 +100,6 @@ def make_planted_subspace(
     normals = random_point(n_features, n_normals, generator).T
     X = generator.standard_normal((n_samples, n_features))
     X[:n_inliers] -= X[:n_inliers] @ normals.T @ normals
-    X /= np.linalg.norm(X, axis=1, keepdims=True)
+    X = unit_rows(X)
     X += check_number(noise, "noise") / n_features**0.5 * generator.standard_normal(X.shape)
-    return X / np.linalg.norm(X, axis=1, keepdims=True), normals
+    return unit_rows(X), normals

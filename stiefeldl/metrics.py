@@ -5,18 +5,13 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stiefeldl.lengths import unit_rows
 from stiefeldl.validation import Array, check_count, check_number, finite_array
-
-
-def _unit_atoms(dictionary: ArrayLike, name: str = "dictionary") -> Array:
-    atoms = finite_array(dictionary, name, [2]).astype(np.float64)
-    lengths = np.linalg.norm(atoms, axis=1, keepdims=True)
-    return atoms / np.where(lengths > 0, lengths, 1)
 
 
 def _correlations(dictionary: ArrayLike) -> Array:
     """Return |cos| of the angle between every two atoms, with zeros on the diagonal."""
-    atoms = _unit_atoms(dictionary)
+    atoms = unit_rows(finite_array(dictionary, "dictionary", [2]))
     correlations = np.minimum(np.abs(atoms @ atoms.T), 1)
     np.fill_diagonal(correlations, 0)
     return correlations
@@ -40,7 +35,8 @@ def recovery_error(estimate: ArrayLike, truth: ArrayLike) -> float:
     >>> recovery_error([[0, -1], [1, 0]], np.eye(2))
     0.0
     """
-    found, planted = _unit_atoms(estimate, "estimate"), _unit_atoms(truth, "truth")
+    found = unit_rows(finite_array(estimate, "estimate", [2]))
+    planted = unit_rows(finite_array(truth, "truth", [2]))
     if found.shape[1] != planted.shape[1]:
         raise ValueError(
             f"estimate has shape {found.shape} and truth {planted.shape}; atoms must be rows."

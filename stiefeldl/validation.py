@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from stiefeldl.naming import called
+
 Array = NDArray[Any]
 Seed = int | np.random.Generator | np.random.RandomState | None
 
@@ -71,21 +73,22 @@ def check_number(
     number = float(value) if valid else math.nan
     if not (math.isfinite(number) and low <= number <= high) or (above and number == low):
         interval = f"{'(' if above else '['}{low:g}, {high:g}{']' if high < math.inf else ')'}"
-        raise ValueError(f"{name} must be a number in {interval}, but is {value!r}.")
+        raise ValueError(f"{called(name)} must be a number in {interval}, but is {value!r}.")
     return number
 
 
 def check_count(value: Any, name: str, low: int = 1) -> int:
     """Return `value` as an int of at least `low`."""
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < low:
-        raise ValueError(f"{name} must be an integer of at least {low}, but is {value!r}.")
+        raise ValueError(f"{called(name)} must be an integer of at least {low}, but is {value!r}.")
     return int(value)
 
 
 def check_choice(value: Any, name: str, choices: Collection[Any]) -> None:
     """Refuse a `value` that is not among `choices`."""
     if isinstance(value, np.ndarray) or value not in list(choices):
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"{called(name)} must be one of {listed}; got {value!r}.")
 
 
 def check_options(method: str, given: Collection[str], known: Collection[str]) -> None:

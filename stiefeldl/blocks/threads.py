@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 from threadpoolctl import ThreadpoolController
 
+from stiefeldl.naming import called
 from stiefeldl.validation import Array
 
 Item = TypeVar("Item")
@@ -92,7 +93,7 @@ def thread_count(n_jobs: int | None) -> int:
         limit = os.environ.get("OMP_NUM_THREADS", "")
         return min(cores, int(limit)) if limit.isdigit() and int(limit) > 0 else cores
     if not isinstance(n_jobs, Integral) or n_jobs == 0:
-        raise ValueError(f"n_jobs must be None or a non-zero integer, but is {n_jobs!r}.")
+        raise ValueError(f"{called('n_jobs')} must be a non-zero integer, but is {n_jobs!r}.")
     return min(int(n_jobs), cores) if n_jobs > 0 else max(1, cores + 1 + int(n_jobs))
 
 

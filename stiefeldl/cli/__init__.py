@@ -12,7 +12,8 @@ import click
 
 import stiefeldl
 from stiefeldl.cli import commands
-from stiefeldl.cli.terminal import BAD_INPUT, EXPECTED_ERRORS, complain, describe
+from stiefeldl.cli.terminal import BAD_INPUT, EXPECTED_ERRORS, complain, describe, flag_names
+from stiefeldl.naming import known_as
 
 _INTERRUPTED = 130
 
@@ -26,8 +27,10 @@ _INTERRUPTED = 130
     epilog="Example: stiefeldl learn --out out",
 )
 @click.version_option(stiefeldl.__version__, prog_name="stiefeldl")
-def command() -> None:
+@click.pass_context
+def command(context: click.Context) -> None:
     """Learn sparsifying dictionaries, restore images and fit LiDAR road planes."""
+    context.with_resource(known_as(flag_names(command.commands[str(context.invoked_subcommand)])))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

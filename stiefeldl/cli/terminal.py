@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -15,8 +14,8 @@ import click
 BAD_INPUT = 2
 EXPECTED_ERRORS = (ValueError, OSError, ImportError, MemoryError)
 
-# Parameters that the library's errors name, and the flags that set them.
-_FLAGS = {"n_components": "--atoms", "n_jobs": "--jobs"}
+# Parameters whose flags go by a shorter word.
+_SHORTENED = {"n_nonzero_coefs": "nonzero", "random_state": "seed"}
 
 PATH = click.Path(path_type=Path)
 COUNT = click.IntRange(min=1)
@@ -42,12 +41,21 @@ def with_input_options(function: Any) -> Any:
     return function
 
 
+def flag_names(command: click.Command) -> dict[str, str]:
+    """Map the library's parameters to the command's flags, which carry or spell their names."""
+    flags = {}
+    for option in command.params:
+        if isinstance(option, click.Option):
+            flag = max(option.opts, key=len)
+            flags[str(option.name)] = flags[flag[2:].replace("-", "_")] = flag
+    return flags | {name: flags[other] for name, other in _SHORTENED.items() if other in flags}
+
+
 def describe(error: BaseException) -> str:
     """Return an error's cause as one line."""
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
-    message = " ".join(str(error).split()) or type(error).__name__
-    return re.sub(r"(?<!\S)n_(components|jobs)(?=[ ,=])", lambda name: _FLAGS[name[0]], message)
+    return " ".join(str(error).split()) or type(error).__name__
 
 
 def complain(message: str, kind: str = "error") -> None:

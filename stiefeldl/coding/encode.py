@@ -10,8 +10,9 @@ from scipy import sparse
 
 from stiefeldl.blocks import for_each, row_slices, single_threaded_blas
 from stiefeldl.blocks.rows import scaled
-from stiefeldl.coding.problem import Coder, Problem, normalise, unit_scale
+from stiefeldl.coding.problem import Coder, CodingProblem, unit_scale
 from stiefeldl.coding.supports import Supports
+from stiefeldl.lengths import row_lengths, unit_rows
 from stiefeldl.validation import (
     check_choice,
     check_count,
@@ -95,18 +96,20 @@ def sparse_encode(
     return codes[0] if samples.ndim == 1 and not sparse_output else codes
 
 
-def make_problem(samples: Any, dictionary: ArrayLike) -> Problem:
+def make_problem(samples: Any, dictionary: ArrayLike) -> CodingProblem:
     """Validate the dictionary against finite samples, and bring both to unit scale."""
-    atoms, lengths = normalise(finite_array(dictionary, "dictionary", [2]))
+    given = finite_array(dictionary, "dictionary", [2]).astype(np.float64, copy=False)
+    atoms, lengths = unit_rows(given), row_lengths(given)
+    lengths[lengths == 0] = 1
     if samples.shape[-1] != atoms.shape[1]:
         raise ValueError(
             f"X has {samples.shape[-1]} features, but the dictionary has shape {atoms.shape}; "
             "samples and atoms must both be rows."
         )
-    return Problem(atoms.astype(float_dtype(samples)), lengths, unit_scale(samples))
+    return CodingProblem(atoms.astype(float_dtype(samples)), lengths, unit_scale(samples))
 
 
-def _make_coder(problem: Problem, method: str, options: dict[str, Any]) -> Coder:
+def _make_coder(problem: CodingProblem, method: str, options: dict[str, Any]) -> Coder:
     check_choice(method, "method", METHODS)
     module = importlib.import_module(f"stiefeldl.coding.{METHODS[method][0]}")
     factory = getattr(module, f"{method}_coder")
@@ -127,7 +130,12 @@ def _make_coder(problem: Problem, method: str, options: dict[str, Any]) -> Coder
 
 
 def _run(
-    coder: Coder, X: Any, problem: Problem, length: int, sparse_output: bool, n_jobs: int | None
+    coder: Coder,
+    X: Any,
+    problem: CodingProblem,
+    length: int,
+    sparse_output: bool,
+    n_jobs: int | None,
 ) -> Any:
     n_atoms, dtype = len(problem.atoms), problem.atoms.dtype
     units = (problem.scale / problem.lengths).astype(dtype)

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from stiefeldl.coding.lp_shrinkage import dead_zone, power, shrink
-from stiefeldl.coding.problem import Coder, Problem
+from stiefeldl.coding.problem import Coder, CodingProblem
 from stiefeldl.compiled import kernel
 from stiefeldl.validation import Array, check_choice, check_count, check_memory, check_number
 
@@ -14,7 +14,7 @@ _CONTINUATION = 0.9
 
 
 def gisa_coder(
-    problem: Problem,
+    problem: CodingProblem,
     *,
     alpha: float | None = None,
     p: float = 1.0,

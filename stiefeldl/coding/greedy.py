@@ -8,7 +8,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from stiefeldl.coding.problem import Coder, Problem
+from stiefeldl.coding.problem import Coder, CodingProblem
 from stiefeldl.coding.supports import Supports, subtract_codes
 from stiefeldl.compiled import kernel
 from stiefeldl.validation import Array
@@ -84,7 +84,7 @@ class Pursuit:
 
 def _greedy_coder(
     ols: bool,
-    problem: Problem,
+    problem: CodingProblem,
     *,
     n_nonzero_coefs: int | None = None,
     max_error: float = 0.0,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stiefeldl.coding.problem import Coder, Problem
+from stiefeldl.coding.problem import Coder, CodingProblem
 from stiefeldl.compiled import kernel
 from stiefeldl.validation import Array, check_count, check_number
 
@@ -13,7 +13,7 @@ _BACKTRACK = 0.5
 
 
 def iht_coder(
-    problem: Problem,
+    problem: CodingProblem,
     *,
     n_nonzero_coefs: int | None = None,
     alpha: float | None = None,

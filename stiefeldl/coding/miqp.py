@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from stiefeldl.blocks import single_threaded_blas
 from stiefeldl.blocks.rows import scaled
 from stiefeldl.coding.encode import make_problem
-from stiefeldl.coding.problem import Coder, Problem
+from stiefeldl.coding.problem import Coder, CodingProblem
 from stiefeldl.coding.swap import swap_coder
 from stiefeldl.extras import require
 from stiefeldl.validation import Array, check_count, check_number, finite_array
@@ -86,7 +86,9 @@ def exact_encode(
     return exact if samples.ndim == 2 else ExactCodes(*(part[0] for part in exact))
 
 
-def miqp_coder(problem: Problem, *, n_nonzero_coefs: int, max_time: float = _MAX_TIME) -> Coder:
+def miqp_coder(
+    problem: CodingProblem, *, n_nonzero_coefs: int, max_time: float = _MAX_TIME
+) -> Coder:
     """Minimise ‖x − cD‖² over `n_nonzero_coefs` atoms, for up to `max_time` seconds a sample."""
     program = _Program(problem, n_nonzero_coefs, max_time)
     return lambda block: program.solve(block)[0]
@@ -95,7 +97,7 @@ def miqp_coder(problem: Problem, *, n_nonzero_coefs: int, max_time: float = _MAX
 class _Program:
     """What the samples of one coding problem share."""
 
-    def __init__(self, problem: Problem, count: int, max_time: float) -> None:
+    def __init__(self, problem: CodingProblem, count: int, max_time: float) -> None:
         self.scip = require("pyscipopt")
         self.max_time = max_time if max_time == math.inf else check_number(max_time, "max_time")
         self.atoms = problem.atoms.astype(np.float64)

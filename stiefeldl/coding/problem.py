@@ -12,7 +12,7 @@ from stiefeldl.validation import Array
 Coder = Callable[[Array], Array | Supports]
 
 
-class Problem(NamedTuple):
+class CodingProblem(NamedTuple):
     """A coding problem, brought to unit scale.
 
     Attributes
@@ -28,15 +28,6 @@ class Problem(NamedTuple):
     atoms: Array
     lengths: Array
     scale: float
-
-
-def normalise(dictionary: Array) -> tuple[Array, Array]:
-    """Return float64 atoms of unit length, and their former lengths; 1 for a zero atom."""
-    atoms = np.array(dictionary, dtype=np.float64, order="C")
-    peak = np.abs(atoms).max() or 1.0  # keeps the squares in range
-    lengths = peak * np.linalg.norm(atoms / peak, axis=1)
-    lengths[lengths == 0] = 1
-    return atoms / lengths[:, None], lengths
 
 
 def unit_scale(X: Array) -> float:

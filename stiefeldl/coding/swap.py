@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from stiefeldl.coding.greedy import Pursuit
-from stiefeldl.coding.problem import Problem
+from stiefeldl.coding.problem import CodingProblem
 from stiefeldl.coding.supports import Supports, subtract_codes
 from stiefeldl.compiled import kernel
 from stiefeldl.validation import Array, check_count
@@ -22,7 +22,7 @@ _LEAST_GAIN = 1e-13
 
 
 def swap_coder(
-    problem: Problem, *, n_nonzero_coefs: int, max_iter: int = 1000
+    problem: CodingProblem, *, n_nonzero_coefs: int, max_iter: int = 1000
 ) -> Callable[[Array], Supports]:
     """Minimise ‖x − cD‖² over `n_nonzero_coefs` atoms, with up to `max_iter` exchanges a sample."""
     omp, ols = (Pursuit(problem.atoms, n_nonzero_coefs, ols=flag) for flag in (False, True))

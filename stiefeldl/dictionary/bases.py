@@ -7,6 +7,7 @@ from functools import reduce
 import numpy as np
 
 from stiefeldl.blocks import Rows
+from stiefeldl.lengths import unit_rows
 from stiefeldl.manifold.geometry import random_point
 from stiefeldl.validation import Array, check_count
 
@@ -56,7 +57,7 @@ def _cosines(length: int, count: int, frequencies: Array) -> Array:
     atoms = np.cos(np.pi / count * np.outer(frequencies, np.arange(length) + (count == length) / 2))
     if length > 1:
         atoms -= atoms.mean(axis=1, keepdims=True) * (frequencies > 0)[:, None]
-    return atoms / np.linalg.norm(atoms, axis=1, keepdims=True)
+    return unit_rows(atoms)
 
 
 def principal_axes(rows: Rows, n_axes: int) -> Array:

@@ -10,8 +10,8 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 
 from stiefeldl.blocks import for_each, row_slices, single_threaded_blas
 from stiefeldl.coding.lagrangian import AugmentedLagrangian
-from stiefeldl.coding.problem import normalise
 from stiefeldl.estimator import validate_labels, validate_matrix
+from stiefeldl.lengths import unit_rows
 from stiefeldl.validation import Array, check_count, check_number, float_dtype
 
 # Enough samples for fast matrix products. BLAS rounds differently on fewer rows, so a short block
@@ -82,7 +82,7 @@ class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
         self._settings()
         samples = validate_matrix(self, X, reset=True)
         self.classes_, self.component_classes_ = validate_labels(samples, y)
-        self.components_ = normalise(samples)[0].astype(float_dtype(samples))
+        self.components_ = unit_rows(samples).astype(float_dtype(samples))
         with single_threaded_blas():
             self.axes_ = np.linalg.svd(self.components_, full_matrices=False).Vh
         return self
@@ -116,7 +116,7 @@ class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
         """Stack what `function` makes of each block's codes and its samples less their errors."""
 
         def solve(rows: slice) -> Array:
-            block = normalise(X[rows])[0]
+            block = unit_rows(X[rows])
             filled = np.pad(block, [(0, _BLOCK - len(block)), (0, 0)])
             codes, errors = solver.solve(filled)
             return function(codes, filled - errors)[: len(block)]

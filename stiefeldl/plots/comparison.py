@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from stiefeldl.dictionary.comparison import Comparison, Entry
-from stiefeldl.dictionary.contenders import LEARNERS
+from stiefeldl.dictionary.comparison.contenders import LEARNERS
 from stiefeldl.plots.dictionaries import atom_mosaic, plot_images
 
 _MARKERS = "sD*P^ovX"

@@ -9,9 +9,10 @@ from sklearn.base import BaseEstimator
 
 from stiefeldl.blocks import as_rows, is_streamed, map_rows
 from stiefeldl.estimator import record_result, validate_source
+from stiefeldl.lengths import row_lengths
 from stiefeldl.manifold.result import Callback
 from stiefeldl.subspace.fit import METHODS, fit_subspace
-from stiefeldl.subspace.problem import Embedding, Problem, row_lengths
+from stiefeldl.subspace.problem import Embedding, SubspaceProblem
 from stiefeldl.validation import (
     Array,
     Seed,
@@ -123,7 +124,7 @@ class DPCP(BaseEstimator):
         record_result(self, result)
         return self
 
-    def _problem(self, X: Any) -> Problem:
+    def _problem(self, X: Any) -> SubspaceProblem:
         n_normals = check_count(self.n_normals, "n_normals")
         if n_normals >= X.shape[1] + self.affine:
             raise ValueError(
@@ -139,10 +140,12 @@ class DPCP(BaseEstimator):
             warnings.warn(f"{job} loads all of X into memory.", stacklevel=3)
             rows = as_rows(np.array(rows.source[:]), self.n_jobs)
         embedding = Embedding.standardising(rows) if self.affine else Embedding()
-        threshold = Problem.threshold * embedding.unit if self.threshold is None else self.threshold
+        threshold = (
+            SubspaceProblem.threshold * embedding.unit if self.threshold is None else self.threshold
+        )
         threshold = check_number(threshold, "threshold", above=True)
         generator = make_generator(self.random_state)
-        return Problem(rows, embedding, n_normals, m, share, threshold, generator)
+        return SubspaceProblem(rows, embedding, n_normals, m, share, threshold, generator)
 
     def score_samples(self, X: Any) -> Any:
         """Return minus each sample's distance from the subspace, so that inliers score highest.

@@ -12,14 +12,14 @@ from stiefeldl.subspace.baselines.l1 import denoised, irls, psgm
 from stiefeldl.subspace.baselines.ransac import ransac
 from stiefeldl.subspace.baselines.rpca import rpca
 from stiefeldl.subspace.lm_model import solve_lm_model
-from stiefeldl.subspace.problem import Problem
+from stiefeldl.subspace.problem import SubspaceProblem
 from stiefeldl.validation import Array
 
 
 class Method(NamedTuple):
     """A generator of iterates, or None for the ℓm model, and the default stopping rule."""
 
-    steps: Callable[[Problem], Iterator[Iterate]] | None
+    steps: Callable[[SubspaceProblem], Iterator[Iterate]] | None
     tol: float = 1e-6
     max_iter: int = 1000
     streams: bool = True
@@ -44,7 +44,7 @@ class Subspace(NamedTuple):
 
 
 def fit_subspace(
-    problem: Problem,
+    problem: SubspaceProblem,
     solver: str,
     tol: float | None = None,
     max_iter: int | None = None,

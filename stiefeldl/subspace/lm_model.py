@@ -8,14 +8,16 @@ from stiefeldl.manifold.driver import Stopping, drive
 from stiefeldl.manifold.lm_norm import LmNorm
 from stiefeldl.manifold.minimize import solve
 from stiefeldl.manifold.result import Iterate, Result
-from stiefeldl.subspace.problem import Problem
+from stiefeldl.subspace.problem import SubspaceProblem
 from stiefeldl.validation import Array
 
 # An eigenvalue below this share of the largest is rounding error, which must not be whitened.
 _NULL_EIGENVALUE = 1e-14
 
 
-def solve_lm_model(problem: Problem, solver: str, stopping: Stopping) -> tuple[Array, Result]:
+def solve_lm_model(
+    problem: SubspaceProblem, solver: str, stopping: Stopping
+) -> tuple[Array, Result]:
     """Return orthonormal normals as columns, and the solve, whose `x` is in whitened coordinates.
 
     A direction orthogonal to every point is an exact normal, so only the others are searched for.

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from stiefeldl.blocks import Rows, as_rows, is_streamed
+from stiefeldl.lengths import unit_rows
 from stiefeldl.validation import Array, Seed
 
 # Lifted normals with less than this in the data's own coordinates describe a plane at infinity.
@@ -29,13 +30,10 @@ class Embedding:
 
     def __call__(self, block: Array) -> Array:
         if self.centre is None:
-            points = block.astype(np.float64, order="C")
-        else:
-            points = np.ones((len(block), block.shape[1] + 1))
-            points[:, :-1] = (block - self.centre) / self.unit
-        lengths = row_lengths(points)
-        points /= np.where(lengths > 0, lengths, 1)[:, None]
-        return points
+            return unit_rows(block)
+        points = np.ones((len(block), block.shape[1] + 1))
+        points[:, :-1] = (block - self.centre) / self.unit
+        return unit_rows(points)
 
     def equations(self, B: Array) -> tuple[Array, Array]:
         """Turn the columns of B into orthonormal rows N and offsets c with Nx + c = 0."""
@@ -48,7 +46,7 @@ class Embedding:
 
 
 @dataclass(frozen=True)
-class Problem:
+class SubspaceProblem:
     """A search for `n_normals` directions orthogonal to as many embedded points as possible.
 
     `m` is for the ℓm model, `outlier_share` for ℓ2,1-RPCA, and `threshold` and `random_state` for
@@ -80,11 +78,6 @@ class Problem:
     def start(self) -> Array:
         """The least-squares normals, as columns."""
         return self.spectrum.eigenvectors[:, : self.n_normals].copy()
-
-
-def row_lengths(A: Array) -> Array:
-    """Return the Euclidean length of each row."""
-    return np.abs(A[:, 0]) if A.shape[1] == 1 else np.sqrt(np.einsum("ij,ij->i", A, A))
 
 
 def _column_sums(block: Array) -> tuple[Array]:

@@ -9,7 +9,7 @@ import numpy as np
 from stiefeldl.cli.samples import read_samples
 from stiefeldl.cli.terminal import format_table, prepare_outputs, progress, to_json
 from stiefeldl.dictionary.comparison import Comparison, compare
-from stiefeldl.dictionary.contenders import LEARNERS
+from stiefeldl.dictionary.comparison.contenders import LEARNERS
 from stiefeldl.files.paths import write_text
 from stiefeldl.imaging.files import full_scale
 from stiefeldl.plots import save_figure

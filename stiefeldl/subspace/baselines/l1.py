@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stiefeldl.lengths import row_lengths
 from stiefeldl.manifold.geometry import inner, polar, tangent
 from stiefeldl.manifold.result import Iterate
-from stiefeldl.subspace.problem import Problem, row_lengths
+from stiefeldl.subspace.problem import SubspaceProblem
 from stiefeldl.validation import Array
 
 # The authors' settings: PSGM's first step and sufficient decrease, the least distance that IRLS
@@ -19,7 +20,7 @@ _THRESHOLD, _RIDGE = 2.8, 1e-6
 _SHORTEST_MOVE = 1e-16
 
 
-def psgm(problem: Problem) -> Iterator[Iterate]:
+def psgm(problem: SubspaceProblem) -> Iterator[Iterate]:
     """DPCP-PSGM: step against the subgradient and project, halving the step when it fails."""
     B, rows = problem.start, problem.rows
 
@@ -44,7 +45,7 @@ def psgm(problem: Problem) -> Iterator[Iterate]:
         yield Iterate(B, value, _change(previous, value), n_evals=n_evals)
 
 
-def irls(problem: Problem) -> Iterator[Iterate]:
+def irls(problem: SubspaceProblem) -> Iterator[Iterate]:
     """DPCP-IRLS: refit by least squares, weighting each point by its inverse distance."""
     B, rows, previous = problem.start, problem.rows, math.inf
     while True:
@@ -53,7 +54,7 @@ def irls(problem: Problem) -> Iterator[Iterate]:
         B, previous = np.linalg.eigh(moment).eigenvectors[:, : problem.n_normals], float(total)
 
 
-def denoised(problem: Problem) -> Iterator[Iterate]:
+def denoised(problem: SubspaceProblem) -> Iterator[Iterate]:
     """DPCP-d: alternate Y ← shrink(XB, τ) with the ridge regression of Y on X, normalised."""
     B, rows, previous = problem.start, problem.rows, math.inf
     values, vectors = problem.spectrum

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stiefeldl.lengths import row_lengths
 from stiefeldl.manifold.result import Iterate
-from stiefeldl.subspace.problem import Problem, row_lengths
+from stiefeldl.subspace.problem import SubspaceProblem
 from stiefeldl.validation import Array, make_generator
 
 
-def ransac(problem: Problem) -> Iterator[Iterate]:
+def ransac(problem: SubspaceProblem) -> Iterator[Iterate]:
     """Yield the best subspace after each draw. The cost is its share of outliers.
 
     The residual is the chance that no draw so far held inliers alone, so `tol` is one minus the
@@ -27,7 +28,7 @@ def ransac(problem: Problem) -> Iterator[Iterate]:
             best, best_share = B, share
 
 
-def _inlier_share(problem: Problem, B: Array) -> float:
+def _inlier_share(problem: SubspaceProblem, B: Array) -> float:
     """Measure distances in the data's unit if it was lifted, and else on the unit sphere."""
     if problem.embedding.centre is None:
         residuals = problem.rows.source @ B

@@ -5,15 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stiefeldl.lengths import row_lengths
 from stiefeldl.manifold.geometry import norm
 from stiefeldl.manifold.result import Iterate
-from stiefeldl.subspace.problem import Problem, row_lengths
+from stiefeldl.subspace.problem import SubspaceProblem
 
 # λ is this over the root of the number of outliers, as in the comparison that Hu and Liu follow.
 _WEIGHT = 12 / 7
 
 
-def rpca(problem: Problem) -> Iterator[Iterate]:
+def rpca(problem: SubspaceProblem) -> Iterator[Iterate]:
     """Minimise ‖L‖_* + λ Σ‖e_i‖ subject to L + E = X, by ADMM with penalty 1."""
     X = problem.rows.source
     weight = _WEIGHT / max(problem.outlier_share * len(X), 1) ** 0.5

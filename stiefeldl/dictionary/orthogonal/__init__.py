@@ -1,0 +1,5 @@
+"""Orthonormal dictionaries, by ℓm maximisation."""
+
+from stiefeldl.dictionary.orthogonal.estimator import OrthogonalDictionaryLearning
+
+__all__ = ["OrthogonalDictionaryLearning"]

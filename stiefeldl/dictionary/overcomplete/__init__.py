@@ -1,0 +1,1 @@
+"""What the overcomplete learners share: the factorisation, the alternating scheme and starts."""

@@ -1,0 +1,5 @@
+"""Removing noise from images."""
+
+from stiefeldl.imaging.denoising.restore import denoise, training_patches
+
+__all__ = ["denoise", "training_patches"]

@@ -1,0 +1,5 @@
+"""The road plane of a scan."""
+
+from stiefeldl.lidar.road.fit import ROAD_METHODS, check_settings, fit_road_plane
+
+__all__ = ["ROAD_METHODS", "check_settings", "fit_road_plane"]

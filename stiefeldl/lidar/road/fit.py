@@ -1,0 +1,147 @@
+"""`fit_road_plane`: validate, sample, find the plane and label every point."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stiefeldl.blocks import as_rows
+from stiefeldl.lidar.plane import NoRoadError, RoadPlane, angle_between
+from stiefeldl.lidar.points import as_mask, as_points, find_returns, mark_inliers, unit_vector
+from stiefeldl.lidar.road.sampling import Sample, draw_sample
+from stiefeldl.lidar.road.search import Search
+from stiefeldl.manifold.result import Result
+from stiefeldl.subspace.fit import METHODS, fit_subspace
+from stiefeldl.subspace.problem import Embedding, SubspaceProblem
+from stiefeldl.validation import Array, Seed, check_choice, check_number
+
+ROAD_METHODS = ("auto", *METHODS)
+# In metres: about a kerb's height, and above a road's camber and a scanner's noise.
+_THRESHOLD = 0.15
+# Within this range, squared lengths in thresholds stay inside float64.
+_THRESHOLD_RANGE = (1e-30, 1e30)
+# Points whose width is less than this share of their length lie on a line.
+_LINE_WIDTH = 1e-4
+
+
+def fit_road_plane(
+    points: Any,
+    *,
+    method: str = "auto",
+    threshold: float = _THRESHOLD,
+    up: ArrayLike = (0, 0, 1),
+    max_tilt: float = 30,
+    where: ArrayLike | None = None,
+    random_state: Seed = 0,
+) -> RoadPlane:
+    """Fit the plane of the road in a LiDAR scan, and label the points that lie on it.
+
+    Parameters
+    ----------
+    points : array of shape (n_points, 3 or more), DataFrame or Open3D point cloud
+        x, y and z come first, or are a DataFrame's columns of those names. Rows with NaN or
+        infinity and repeated (0, 0, 0) are missing returns, and play no part in the fit.
+    method : str, default "auto"
+        "auto" refines DPCP's planes of a sample. Any `solver` of `DPCP`, such as "pennmf", "psgm",
+        "irls", "dpcp-d", "rpca" or "ransac", runs as published on all points, with no refinement.
+    threshold : float, default 0.15
+        The greatest distance of an inlier, in the points' unit: 150 for millimetres.
+    up : array of shape (3,), default (0, 0, 1)
+        Roughly where the sky is; (0, -1, 0) in a camera's frame.
+    max_tilt : float in (0, 90], default 30
+        The greatest angle between the road's normal and `up`, in degrees.
+    where : array of bool, of shape (n_points,), optional
+        The points to fit to, such as those ahead on a road that bends over a crest. All points are
+        still labelled.
+    random_state : int or Generator, default 0
+        Seeds "ransac". No other method is random.
+
+    Returns
+    -------
+    RoadPlane
+
+    Raises
+    ------
+    NoRoadError
+        If no plane within `max_tilt` has real support.
+    ValueError
+        If there are fewer than three points, or they lie on a line.
+
+    Examples
+    --------
+    >>> from stiefeldl import simulate_street
+    >>> plane = fit_road_plane(simulate_street(slope=3, random_state=0).points)
+    >>> round(plane.tilt), round(plane.sensor_height, 1)
+    (3, 1.7)
+    """
+    threshold, sky, max_tilt = check_settings(method, threshold, up, max_tilt)
+    cloud = as_points(points)
+    returns = find_returns(cloud)
+    if where is not None:
+        returns &= as_mask(where, "where", len(cloud))
+    if (n_returns := int(np.count_nonzero(returns))) < 3:
+        raise ValueError(
+            f"A plane needs at least three points, but got {n_returns}"
+            + (" besides NaN, (0, 0, 0) and masked rows." if n_returns < len(cloud) else ".")
+        )
+    sample = draw_sample(cloud, returns, threshold)
+    search, result = Search(sample.coordinates, sky, max_tilt, sample.sensor), None
+    if method == "auto":
+        if (found := search.find_road()) is None:
+            raise _refusal(sample, f"No plane within {max_tilt:g}° of up has real support")
+        plane = sample.to_scan(found)
+    else:
+        plane, result = _published_plane(cloud[returns, :3], sample, method, random_state)
+        plane *= math.copysign(1, plane[:3] @ sky)
+        if not search.accepts(sample.from_scan(plane)):
+            raise _refusal(
+                sample, f"{method} found no plane with real support within {max_tilt:g}° of up"
+            )
+    inliers = np.empty(len(cloud), np.bool_)
+    count, squares = mark_inliers(cloud, returns, plane, threshold, inliers)
+    return RoadPlane(
+        normal=plane[:3],
+        offset=float(plane[3]),
+        inliers=inliers,
+        inlier_share=count / n_returns,
+        rms_distance=math.sqrt(squares / count) if count else math.nan,
+        tilt=angle_between(plane[:3], sky),
+        threshold=threshold,
+        result=result,
+    )
+
+
+def check_settings(
+    method: str, threshold: float, up: ArrayLike, max_tilt: float
+) -> tuple[float, Array, float]:
+    """Validate the settings of a fit; return the threshold, a unit `up` and the tilt."""
+    check_choice(method, "method", ROAD_METHODS)
+    return (
+        check_number(threshold, "threshold", *_THRESHOLD_RANGE),
+        unit_vector(up, "up"),
+        check_number(max_tilt, "max_tilt", 0, 90, above=True),
+    )
+
+
+def _published_plane(
+    points: Array, sample: Sample, method: str, random_state: Seed
+) -> tuple[Array, Result]:
+    """Lift the points as the papers do, which is about the sensor and in metres."""
+    centre = sample.centre if sample.sensor is None else np.zeros(3)
+    metre = 10.0 ** round(math.log10(sample.unit / _THRESHOLD))
+    problem = SubspaceProblem(
+        as_rows(points), Embedding(centre, metre), threshold=sample.unit, random_state=random_state
+    )
+    normals, offsets, result = fit_subspace(problem, method)
+    return np.append(normals, offsets), result
+
+
+def _refusal(sample: Sample, cause: str) -> ValueError:
+    sizes = np.linalg.svd(sample.coordinates - sample.coordinates[:, :1], compute_uv=False)
+    if len(sizes) < 3 or sizes[1] <= _LINE_WIDTH * sizes[0]:
+        return ValueError("The points lie on a line (are collinear), so they define no plane.")
+    return NoRoadError(
+        f"{cause}. Check up and max_tilt, and that the threshold ({sample.unit:g}) is in the "
+        "points' unit and above their noise."
+    )
