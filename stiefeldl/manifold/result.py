@@ -1,5 +1,6 @@
 """What every iterative method in the library reports, while it runs and when it ends."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -73,6 +74,9 @@ class Result:
     history : numpy.recarray
         One record for the start and one for each iteration, with the fields `fun`,
         `stationarity`, `feasibility`, `n_evals` and `time` (seconds), and any that a learner adds.
+    distance : float
+        The check of convergence's estimate of how far `x` is from the optimum, in radians: the
+        length of a Newton step. NaN where no check was made.
     """
 
     x: Array = field(repr=False)
@@ -84,6 +88,7 @@ class Result:
     stationarity: float
     feasibility: float
     history: np.recarray[Any, Any] = field(repr=False)
+    distance: float = math.nan
 
     @property
     def converged(self) -> bool:
