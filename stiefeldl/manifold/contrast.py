@@ -7,7 +7,7 @@ import numpy as np
 
 from stiefeldl.blocks import Rows, scratch
 from stiefeldl.blocks.rows import Sums
-from stiefeldl.manifold.geometry import norm, skew, sym
+from stiefeldl.manifold.geometry import norm, sym
 from stiefeldl.manifold.objective import Curvature, Point
 from stiefeldl.validation import Array
 
@@ -47,8 +47,13 @@ def contrast_curvature(strength: Array, sums: Array, rows: Rows, unit: float = 1
 
 def pair_curvature(strength: Array, coupling: Array) -> Array:
     """Return the curvature of each pair's rotation, given coupling_ij = mean(ρ″(z_i) z_j²)."""
-    leading = (strength[:, None] + strength) / 2
-    return np.maximum(np.abs(leading - sym(coupling)), _CURVATURE_FLOOR * leading)
+    floor = _CURVATURE_FLOOR * (strength[:, None] + strength) / 2
+    return np.maximum(np.abs(signed_curvature(strength, coupling)), floor)
+
+
+def signed_curvature(strength: Array, coupling: Array) -> Array:
+    """Like `pair_curvature`, but negative for a pair that sits on a saddle, and with no floor."""
+    return sym(strength[:, None] - coupling)
 
 
 def atom_strength(diagonal: Array, null_share: float) -> Array:
@@ -64,7 +69,9 @@ def pair_residual(point: Point, null_share: float) -> float:
     """
     M, (n, p) = point.multipliers, point.W.shape
     strength = atom_strength(np.diag(M), null_share)
-    residual = norm(skew(M) / ((strength[:, None] + strength) / 2)) / max(p * (p - 1), 1) ** 0.5
+    residual = (
+        norm(point.rotation / ((strength[:, None] + strength) / 2)) / max(p * (p - 1), 1) ** 0.5
+    )
     if p < n:
         residual = max(residual, norm(point.outside / strength) / p**0.5)
     return residual

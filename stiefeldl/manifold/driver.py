@@ -50,6 +50,14 @@ class Stopping:
         """Return the seconds since the clock started."""
         return time.perf_counter() - self.started
 
+    def is_out_of_time(self) -> bool:
+        """Tell whether `max_time` has passed."""
+        return self.max_time is not None and self.elapsed() >= self.max_time
+
+    def is_met(self, state: Iterate) -> bool:
+        """Tell whether `state` counts as converged."""
+        return state.stationarity <= self.tol and not state.doubt
+
     def verdict(self, state: Iterate) -> Status | None:
         """Report `state` to the callback, and return why to stop there, if at all."""
         try:
@@ -60,13 +68,13 @@ class Stopping:
             self.requests.append(state.n_iter)
         if not math.isfinite(state.fun):
             return Status.NOT_FINITE
-        if state.stationarity <= self.tol:
+        if self.is_met(state):
             return Status.CONVERGED
         if self.requests:
             return Status.CALLBACK
         if state.n_iter >= self.max_iter:
             return Status.ITERATION_LIMIT
-        if self.max_time is not None and self.elapsed() >= self.max_time:
+        if self.is_out_of_time():
             return Status.TIME_LIMIT
         return None
 
@@ -91,25 +99,27 @@ def drive(
             if (following := next(steps, None)) is None:
                 status = Status.STALLED
                 break
-            state = replace(following, n_iter=state.n_iter + 1)
+            n_iter = state.n_iter + 1
+            state = following if following.n_iter == n_iter else replace(following, n_iter=n_iter)
     except NotFiniteError:
         status = Status.NOT_FINITE
     except KeyboardInterrupt:
         status = Status.INTERRUPTED
     final = finish(state)
-    if final.stationarity <= stopping.tol and status in (Status.STALLED, Status.ITERATION_LIMIT):
+    if stopping.is_met(final) and status in (Status.STALLED, Status.ITERATION_LIMIT):
         status = Status.CONVERGED
     result = Result(
         x=final.x,
         fun=final.fun,
         status=status,
         message=f"{_ADVICE[status]} (residual {final.stationarity:.1e}, tol {stopping.tol:.1e}, "
-        f"{state.n_iter} iterations).",
+        f"{state.n_iter} iterations). {final.doubt}".rstrip(),
         n_iter=state.n_iter,
         n_evals=final.n_evals or state.n_iter + 1,
         stationarity=final.stationarity,
         feasibility=final.feasibility,
         history=_tabulate(records),
+        distance=final.distance,
     )
     if status is Status.INTERRUPTED:
         raise Interrupted(result)

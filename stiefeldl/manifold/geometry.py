@@ -1,4 +1,8 @@
-"""The Stiefel manifold St(n, p): n×p matrices W with WᵀW = I."""
+"""The Stiefel manifold St(n, p): n×p matrices W with WᴴW = I, real or complex, one or a stack."""
+
+import math
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,37 +11,68 @@ from stiefeldl.validation import Array, finite_array
 
 # A matrix this near the manifold is on it, to rounding error.
 FEASIBLE = 1e-12
-# The pull squares the infeasibility, so one more from here reaches rounding error.
-_LAST_PULL = 1e-8
+# A pull squares the infeasibility, so one more from here reaches rounding error. Below `_NEAR` a
+# longer one cubes it, and does the same from further off.
+_LAST_PULL, _LAST_LONG_PULL, _NEAR = 1e-8, 1e-5, 0.8
 # Pulls needed from the farthest point that a capped step can reach, with room to spare.
 _MAX_PULLS = 12
+# The longest step in the spectral norm. The pull converges up to √2.
+MAX_STEP = 1.35
 # Entries within this share of an atom's largest count as tied, so rounding cannot flip its sign.
 _SIGN_TIE = 1e-2
 
 
+def adjoint(A: Array) -> Array:
+    """Return the conjugate transpose, which for a real matrix is a view."""
+    return A.conj().mT
+
+
 def sym(A: Array) -> Array:
-    """Return the symmetric part of a square matrix."""
-    return (A + A.T) / 2
+    """Return the symmetric (Hermitian) part of a square matrix."""
+    return (A + A.conj().mT) * 0.5
 
 
 def skew(A: Array) -> Array:
-    """Return the skew-symmetric part of a square matrix."""
-    return (A - A.T) / 2
+    """Return the skew-symmetric (skew-Hermitian) part of a square matrix."""
+    return (A - A.conj().mT) * 0.5
 
 
 def inner(A: Array, B: Array) -> float:
-    """Return the Frobenius inner product."""
-    return float(np.vdot(A, B))
+    """Return the Frobenius inner product, or its real part."""
+    return float(np.vdot(A, B).real)
 
 
 def norm(A: Array) -> float:
     """Return the Frobenius norm."""
-    return inner(A, A) ** 0.5
+    return math.sqrt(np.vdot(A, A).real)
+
+
+def squares(A: Array) -> Array:
+    """Return each entry's squared magnitude."""
+    return A.real**2 + A.imag**2 if A.dtype.kind == "c" else A * A
+
+
+def column_squares(A: Array) -> Array:
+    """Return each column's squared length."""
+    return np.einsum("...ij,...ij->...j", A.conj(), A).real
+
+
+def largest_norm(A: Array) -> float:
+    """Return the Frobenius norm of a matrix, or the largest in a stack."""
+    return norm(A) if A.ndim == 2 else math.sqrt(column_squares(A).sum(axis=-1).max())
+
+
+@cache
+def identity(size: int) -> Array:
+    """Return the identity matrix, shared and read-only."""
+    matrix = np.eye(size)
+    matrix.flags.writeable = False
+    return matrix
 
 
 def tangent(W: Array, V: Array) -> Array:
     """Project V onto the tangent space at W."""
-    return V - W @ sym(W.T @ V)
+    return V - W @ sym(adjoint(W) @ V)
 
 
 def polar(A: Array) -> Array:
@@ -47,36 +82,49 @@ def polar(A: Array) -> Array:
 
 
 def excess(W: Array) -> Array:
-    """Return WᵀW − I."""
-    gram = W.T @ W
-    gram.flat[:: len(gram) + 1] -= 1
-    return gram
+    """Return WᴴW − I."""
+    return W.conj().mT @ W - identity(W.shape[-1])
 
 
-def pull(W: Array) -> Array:
-    """Pull W onto the manifold by repeating W ← W(3I − WᵀW)/2, with no factorisation.
+def pull(W: Array, image: Array | None = None) -> Array:
+    """Pull W onto the manifold by repeating W ← W(3I − WᴴW)/2, with no factorisation.
 
-    The singular values of W must lie in (0, √3). The repeats work on p×p matrices alone.
+    The singular values of W must lie in (0, √3). Given the `image` BW, the manifold is WᴴBW = I.
     """
-    identity = np.eye(W.shape[1])
-    gram, factor = W.T @ W, None
+    unit = identity(W.shape[-1])
+    return W @ inverse_root(W.conj().mT @ (W if image is None else image) - unit, unit)
+
+
+def inverse_root(
+    error: Array,
+    unit: Array,
+    times: Callable[[Array, Array], Array] = np.matmul,
+    measure: Callable[[Array], float] = norm,
+) -> Array:
+    """Return (I + E)^-½ by repeats of its series: two terms from afar, and three once near."""
+    factor = None
     for _ in range(_MAX_PULLS):
-        error = gram - identity
-        step = identity - error / 2
-        factor = step if factor is None else factor @ step
-        if norm(error) < _LAST_PULL:
+        size, turn = measure(error), unit - 0.5 * error
+        if _LAST_PULL < size < _NEAR:
+            turn += 0.375 * times(error, error)
+        factor = turn if factor is None else times(factor, turn)
+        if size < _LAST_LONG_PULL:
             break
-        gram = step @ gram @ step
-    return W @ factor
+        error = times(times(turn, error + unit), turn) - unit
+    assert factor is not None
+    return factor
 
 
-def spectral_bound(A: Array) -> float:
-    """Bound ‖A‖₂ from above by the Schatten 8-norm, which takes two products."""
+def spectral_bound(A: Array, image: Array | None = None) -> float:
+    """Bound ‖A‖₂ from above by the Schatten 8-norm, which takes two products.
+
+    Given the `image` BA, it is the norm of B^½A. For a stack it is the largest.
+    """
     size = norm(A)
     if size == 0:
         return 0.0
-    gram = A.T @ A / size**2
-    return size * norm(gram @ gram) ** 0.25
+    gram = adjoint(A) @ (A if image is None else image) / size**2
+    return size * largest_norm(gram @ gram) ** 0.25
 
 
 def leading_signs(atoms: Array) -> Array:
@@ -105,32 +153,14 @@ def as_point(W: ArrayLike, name: str) -> Array:
 
 def project(W: Array, name: str) -> Array:
     """Return the nearest point of the manifold, refusing a matrix that has no single one."""
-    if np.abs(W).max() <= 2 and norm(excess(W)) <= FEASIBLE:
+    if np.abs(W).max() <= 2 and largest_norm(excess(W)) <= FEASIBLE:
         return pull(W)
-    rank = np.linalg.matrix_rank(W)
-    if rank < W.shape[1]:
+    left, sizes, right = np.linalg.svd(W, full_matrices=False)
+    ranks = np.sum(sizes > sizes[..., :1] * max(W.shape[-2:]) * np.finfo(float).eps, axis=-1)
+    if ranks.min() < W.shape[-1]:
+        which = f"Factor {ranks.argmin()} of {name}" if W.ndim > 2 else name
         raise ValueError(
-            f"{name} is rank-deficient (rank {rank}, {W.shape[1]} columns), so it has no nearest "
-            "orthonormal matrix; pass linearly independent columns."
+            f"{which} is rank-deficient (rank {ranks.min()}, {W.shape[-1]} columns), so it has no "
+            "nearest orthonormal matrix; pass linearly independent columns."
         )
-    return polar(W)
-
-
-def feasibility(W: ArrayLike) -> float:
-    """Measure how far W is from having orthonormal columns.
-
-    Parameters
-    ----------
-    W : array of shape (n, p) or (n,)
-
-    Returns
-    -------
-    float
-        ‖WᵀW − I‖ in the Frobenius norm.
-
-    Examples
-    --------
-    >>> feasibility([[1, 0], [0, 2]])
-    3.0
-    """
-    return norm(excess(as_point(W, "W")))
+    return left @ right

@@ -16,8 +16,10 @@ from stiefeldl.manifold.contrast import (
     contrast_pass,
     pair_curvature,
     pair_residual,
+    signed_curvature,
 )
-from stiefeldl.manifold.objective import Objective, Point, Probe
+from stiefeldl.manifold.frames import Probe
+from stiefeldl.manifold.objective import Objective, Point
 from stiefeldl.validation import Array, check_choice, check_number
 
 # An atom whose codes are this much smaller than the strongest atom's lies in the null space.
@@ -77,12 +79,16 @@ class LmNorm(Objective):
         )
 
     def measure_pairs(self, point: Point) -> Array | None:
-        if point.W.shape[1] == 1:
-            return None
+        return None if point.W.shape[1] == 1 else pair_curvature(*self._couple(point))
+
+    def signed_pairs(self, point: Point) -> Array:
+        return np.zeros((1, 1)) if point.W.shape[1] == 1 else signed_curvature(*self._couple(point))
+
+    def _couple(self, point: Point) -> tuple[Array, Array]:
+        """Return the atoms' strengths, and mean(ρ″(z_i) z_j²) for each pair."""
         (coupling,) = self.rows.mean(_coupling_pass, point.W.astype(np.float32), self.m)
-        unit = self.rows.scale**self.m
         strength = atom_strength(np.diag(point.multipliers), NULL_CODES**self.m)
-        return pair_curvature(strength, unit * (self.m - 1) * coupling)
+        return strength, self.rows.scale**self.m * (self.m - 1) * coupling
 
     def precise(self) -> "LmNorm":
         if self.dtype is np.float64:

@@ -1,59 +1,61 @@
-"""`minimize`: connects a cost, a solver and the driver."""
+"""`minimize`: connects a cost, a constraint, a solver and the starts."""
 
-import inspect
-import math
-from collections.abc import Iterator
-from contextlib import nullcontext
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from stiefeldl.blocks import single_threaded_blas
 from stiefeldl.manifold.cost import Cost
-from stiefeldl.manifold.driver import Stopping, drive
-from stiefeldl.manifold.geometry import FEASIBLE, as_point, norm, polar, project
-from stiefeldl.manifold.objective import Objective, Point, Probe, as_objective
-from stiefeldl.manifold.result import Callback, Iterate, Result
-from stiefeldl.manifold.solvers import SOLVERS, Solver
-from stiefeldl.validation import Array, check_choice, check_options
-
-# A residual is trusted down to this multiple of the objective's rounding error.
-_TRUSTED_RESIDUAL = 100
-# This many iterations with neither a lower value nor a residual lower by this factor are a stall.
-_PATIENCE = 50
-_PROGRESS = 0.99
+from stiefeldl.manifold.driver import Stopping
+from stiefeldl.manifold.functions import as_manifold, as_objective, as_preconditioner
+from stiefeldl.manifold.objective import Objective
+from stiefeldl.manifold.problems import is_problem, problem_preconditioner
+from stiefeldl.manifold.result import Callback, Result
+from stiefeldl.manifold.run.steps import run
+from stiefeldl.manifold.solvers import options_of, solver_for
+from stiefeldl.manifold.starts import best_of, draw_starts, mention_other_component
+from stiefeldl.validation import Array, Seed, check_choice, check_count, make_generator
 
 
 def minimize(
     fun: Any,
-    x0: ArrayLike,
+    x0: Any = None,
     method: str = "pennmf",
     *,
+    manifold: Any = None,
+    n_starts: int = 1,
+    random_state: Seed = None,
     tol: float = 1e-6,
-    max_iter: int = 1000,
+    check: bool = True,
+    max_iter: int = 10_000,
     max_time: float | None = None,
     callback: Callback | None = None,
     **options: Any,
 ) -> Result:
-    """Minimise a smooth cost over matrices with orthonormal columns.
+    """Minimise a smooth cost under an orthogonality constraint.
 
     Parameters
     ----------
     fun : callable or pymanopt.Problem
-        `fun(W)` returns the value and the Euclidean gradient. A problem must be on pymanopt's
-        `Stiefel` or `Sphere`.
-    x0 : array of shape (n, p), or (n,) for the sphere
-        The start, which is projected onto the manifold and must have full rank. For p = n the
-        manifold has two components, and the start's determinant chooses between them.
+        `fun(x)` returns the value and the Euclidean gradient. A complex gradient G is such that
+        f(x + D) ≈ f(x) + Re⟨G, D⟩. Outside its domain the cost may be NaN or infinite.
+    x0 : array, or list of arrays for a product, optional
+        The start, which is projected onto the manifold. By default it is drawn at random.
     method : {"pennmf", "pennmf-plain", "pencf", "msp", "gpm", "cg"}, default "pennmf"
+    manifold : Stiefel, Grassmann, Oblique, Rotations, Euclidean or Product, optional
+        By default the problem's, or else what `x0` tells: (n,) is the sphere, (n, p) the Stiefel
+        manifold and (k, n, p) a stack, complex if `x0` is.
+    n_starts : int, default 1
+        Keep the best of this many runs, of which `x0` starts the first. Real square matrices have
+        two components, one for each sign of the determinant, and the runs take them in turn.
+    random_state : int or Generator, optional
+        Draws the starts.
     tol : float, default 1e-6
-        Converged means `stationarity(fun, x) <= tol`, which is a relative measure.
-    max_iter : int, default 1000
+        Converged means `stationarity(fun, x) <= tol`, which is a relative measure, and that the
+        check finds no saddle and an optimum within √tol/10 radians.
+    check : bool, default True
+        False spares the check's evaluations, and trusts the small gradient.
+    max_iter : int, default 10000
+        For each start.
     max_time : float, optional
-        Seconds, checked after each iteration.
+        Seconds for all starts together, checked after each iteration.
     callback : callable, optional
         Called with an `Iterate` after each iteration. It stops the run by returning a true value
         or raising `StopIteration`.
@@ -63,20 +65,36 @@ def minimize(
     Returns
     -------
     Result
-        Its `x` has the shape of `x0`, and is float64 and feasible whatever the status.
+        Its `x` is a point of the manifold, in float64 or complex128, whatever the status.
 
     Examples
     --------
+    >>> import numpy as np
     >>> A = np.diag([3.0, 1.0, 2.0])
     >>> result = minimize(lambda w: (w @ A @ w, 2 * A @ w), np.ones(3))
     >>> result.converged, round(result.fun, 6)
     (True, 1.0)
     """
     stopping = Stopping(tol, max_iter, max_time, callback)
-    W = project(as_point(x0, "x0"), "x0")
-    return solve(
-        as_objective(fun, np.shape(x0)), W.reshape(np.shape(x0)), method, stopping, options
-    )
+    check_choice(check, "check", [True, False])
+    space = as_manifold(fun, x0, manifold, "x0")
+    first = None if x0 is None else space.project(space.enter(space.validate(x0, "x0")), "x0")
+    objective = as_objective(fun, space)
+    if options.get("preconditioner") is not None:
+        options["preconditioner"] = as_preconditioner(options["preconditioner"], space, True)
+    elif is_problem(fun) and "preconditioner" in options_of(method):
+        own = problem_preconditioner(fun)
+        options["preconditioner"] = own and as_preconditioner(own, space, False)
+    solver = solver_for(method, space, options)
+
+    def solve_from(start: Any) -> Result:
+        cost = Cost(objective, space)
+        result = run(cost, start, solver, stopping, check)
+        is_alone = check and n_starts == 1 and result.converged
+        return mention_other_component(cost, result, stopping) if is_alone else result
+
+    count, generator = check_count(n_starts, "n_starts"), make_generator(random_state)
+    return best_of(draw_starts(space, first, count, generator), solve_from, stopping)
 
 
 def solve(
@@ -85,90 +103,10 @@ def solve(
     method: str,
     stopping: Stopping,
     options: dict[str, Any] | None = None,
+    *,
+    check: bool = True,
 ) -> Result:
-    """Minimise `objective` from a feasible float64 `start`."""
-    run = _Run(objective, start, stopping.tol)
-    with single_threaded_blas() if objective.threaded else nullcontext():
-        return drive(run.steps(_solver(method, options or {})), stopping, run.finish)
-
-
-def _solver(method: str, options: dict[str, Any]) -> Solver:
-    check_choice(method, "method", SOLVERS)
-    check_options(method, options, list(inspect.signature(SOLVERS[method]).parameters)[2:])
-    return partial(SOLVERS[method], **options)
-
-
-class _Run:
-    """Measures a solver's points, raises the precision when needed, and keeps the best one."""
-
-    def __init__(self, objective: Objective, start: Array, tol: float) -> None:
-        self.cost = Cost(objective)
-        self.shape, self.tol = start.shape, tol
-        self.start = start.reshape(len(start), -1)
-        self.probe = Probe()
-
-    def steps(self, solver: Solver) -> Iterator[Iterate]:
-        self.last = self.best = point = self.cost.unguarded(self.start)
-        if not point.is_finite:
-            yield self._describe(point, math.nan)
-            return
-        self.probe = self.cost.objective.probe(point, self.cost.unguarded)
-        yield self._measure(point, confirm=False)
-        while True:
-            rounding = self.cost.objective.rounding
-            lowest_value, lowest_residual, idle = math.inf, math.inf, 0
-            for point in solver(self.cost, self.last):
-                yield (state := self._measure(point))
-                idle += 1
-                if state.fun < lowest_value - self.cost.noise(point):
-                    lowest_value, idle = state.fun, 0
-                if state.stationarity < _PROGRESS * lowest_residual:
-                    lowest_residual, idle = state.stationarity, 0
-                if idle >= _PATIENCE and state.feasibility <= FEASIBLE:
-                    break
-                if self.cost.objective.rounding != rounding:
-                    break
-            if self.cost.objective.rounding == rounding:
-                if not self.cost.sharpen():
-                    return
-                self.last = self.best = self.cost(polar(self.last.W))
-
-    def _measure(self, point: Point, confirm: bool = True) -> Iterate:
-        residual = self.cost.objective.residual(point, self.probe)
-        trusted = _TRUSTED_RESIDUAL * self.cost.objective.rounding
-        if max(residual, self.tol) < trusted and self.cost.sharpen():
-            self.best = point = self.cost(point.W)
-            residual = self.cost.objective.residual(point, self.probe)
-        if residual <= self.tol and confirm:
-            point = self._make_feasible(point)
-            residual = self._probed_residual(point)
-        self.last = point
-        state = self._describe(point, residual)
-        if state.feasibility <= FEASIBLE and (
-            residual <= self.tol or point.value <= self.best.value + self.cost.noise(point)
-        ):
-            self.best = point
-        return state
-
-    def finish(self, state: Iterate) -> Iterate:
-        """Return the best feasible point, measured."""
-        if state.stationarity <= self.tol or not self.best.is_finite:
-            return replace(state, x=state.x.copy())
-        last = self._make_feasible(self.last)
-        usable = last.is_finite and (
-            norm(self.best.excess) > FEASIBLE or last.value <= self.best.value
-        )
-        point = last if usable else self._make_feasible(self.best)
-        return self._describe(point, self._probed_residual(point))
-
-    def _make_feasible(self, point: Point) -> Point:
-        return point if norm(point.excess) <= FEASIBLE else self.cost.unguarded(polar(point.W))
-
-    def _probed_residual(self, point: Point) -> float:
-        self.probe = self.cost.objective.probe(point, self.cost.unguarded)
-        return self.cost.objective.residual(point, self.probe)
-
-    def _describe(self, point: Point, residual: float) -> Iterate:
-        value = point.value if point.is_finite else math.nan
-        x = point.W.reshape(self.shape)
-        return Iterate(x, value, residual, norm(point.excess), self.cost.n_evals)
+    """Minimise `objective` from a feasible float64 matrix, with no validation."""
+    space = as_manifold(objective, start, None, "start")
+    solver = solver_for(method, space, options or {})
+    return run(Cost(objective, space), space.enter(start), solver, stopping, check)

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stiefeldl.manifold.geometry import as_point, inner, norm, sym
-from stiefeldl.manifold.objective import Point, as_objective
+from stiefeldl.manifold.functions import as_manifold, as_objective
+from stiefeldl.manifold.geometry import inner, norm, sym
+from stiefeldl.manifold.objective import Point
 from stiefeldl.validation import Array, check_number
 
 # Balances truncation against rounding in a central difference of float64 gradients.
@@ -46,8 +47,11 @@ class ExactPenalty:
 
     def __call__(self, W: ArrayLike) -> tuple[float, Array]:
         """Return h(W) and ∇h(W)."""
-        evaluate = as_objective(self.fun, np.shape(W)).precise().evaluate
-        point = evaluate(as_point(W, "W"))
+        manifold = as_manifold(self.fun, W, None, "W")
+        if not manifold.is_plain:
+            raise ValueError(f"The exact penalty is for one real Stiefel manifold, not {manifold}.")
+        evaluate = as_objective(self.fun, manifold).precise().evaluate
+        point = evaluate(manifold.enter(manifold.validate(W, "W")))
         gram = point.W.T @ point.W
         value = point.value - inner(point.excess, sym(point.multipliers)) / 2
         value += self.beta * (inner(gram @ gram, gram) / 6 - np.trace(gram) / 2)

@@ -12,7 +12,7 @@ from stiefeldl.validation import Array
 
 
 class Status(StrEnum):
-    """Why an iteration ended. Only `CONVERGED` means that the tolerance was met."""
+    """Why an iteration ended. Only `CONVERGED` means that the problem is solved."""
 
     CONVERGED = "converged"
     ITERATION_LIMIT = "iteration limit"
@@ -41,6 +41,10 @@ class Iterate:
         Evaluations of the cost and iterations so far.
     extra : mapping of str to float
         Further columns for the history.
+    distance : float
+        The estimated distance to the optimum, or NaN if `x` was not checked.
+    doubt : str
+        Why `x` is no solution although its residual may be small, or else empty.
     """
 
     x: Array
@@ -50,6 +54,8 @@ class Iterate:
     n_evals: int = 0
     n_iter: int = 0
     extra: Mapping[str, float] = field(default_factory=dict)
+    distance: float = math.nan
+    doubt: str = ""
 
 
 Callback = Callable[[Iterate], object]
@@ -66,7 +72,7 @@ class Result:
     fun, stationarity, feasibility : float
         The cost and the residuals, measured at `x`.
     status : Status
-        Why the iteration ended; `converged` tells whether the tolerance was met.
+        Why the iteration ended; `converged` tells whether it is solved.
     message : str
         The same in a sentence, with what to try next.
     n_iter, n_evals : int
@@ -92,7 +98,7 @@ class Result:
 
     @property
     def converged(self) -> bool:
-        """Whether the tolerance was met."""
+        """Whether the tolerance was met, and any check of convergence passed."""
         return self.status is Status.CONVERGED
 
 

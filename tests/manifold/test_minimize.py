@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import time
 
 import autograd.numpy as anp
@@ -6,9 +8,9 @@ import pymanopt
 import pytest
 
 from stiefeldl import Interrupted, LmNorm, Status, feasibility, minimize, stationarity
+from tests.manifold.costs import METHODS
 from tests.problems import brockett, orthonormal
 
-METHODS = ["pennmf", "pennmf-plain", "pencf", "msp", "gpm", "cg"]
 every_method = pytest.mark.parametrize("method", METHODS)
 
 
@@ -155,6 +157,40 @@ def test_a_wrong_gradient_stalls(rng):
     assert result.status is Status.STALLED
 
 
+@every_method
+@pytest.mark.parametrize("seed", range(6))
+def test_a_step_outside_the_domain_is_shortened(method, seed):
+    a = np.random.default_rng(seed).lognormal(0, 3 if method == "pennmf" else 1, 3 + 9 * seed)
+    result = minimize(lambda w: (-a @ np.log(w), -a / w), np.ones(len(a)), method)
+    assert result.converged
+    np.testing.assert_allclose(result.x, np.sqrt(a / a.sum()), atol=1e-4)
+
+
+def test_the_iterate_is_never_factorised_while_curvature_is_learned(rng, monkeypatch):
+    """Only the preconditioner's own matrices are, and they are symmetric or square."""
+    shapes = []
+    for name in ("svd", "qr", "eig", "eigh", "cholesky", "inv", "solve"):
+        original = getattr(np.linalg, name)
+        spy = lambda A, *a, f=original, **k: shapes.append((f.__name__, A.shape)) or f(A, *a, **k)  # noqa: E731
+        monkeypatch.setattr(np.linalg, name, spy)
+    fun, start = brockett(rng, 30, 4)[0], orthonormal(rng, 30, 4)
+    shapes.clear()
+    assert minimize(fun, start).converged
+    assert {name for name, _ in shapes} == {"cholesky", "eigh", "inv"}
+    assert {shape for _, shape in shapes} <= {(4, 4), (30, 30)}
+    shapes.clear()
+    assert minimize(fun, start, preconditioner=lambda W, V: V).converged
+    assert not shapes
+
+
+def test_a_plain_cost_compiles_nothing():
+    code = (
+        "import sys, stiefeldl; stiefeldl.minimize(lambda w: (w[0], [1, 0]), [1, 1]);"
+        "print({'numba', 'pymanopt', 'scipy'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
 def test_ctrl_c_carries_the_best_point(rng):
     fun, _ = brockett(rng, 8, 2)
     start = orthonormal(rng, 8, 2)
@@ -203,13 +239,6 @@ def test_cg_takes_the_steps_of_pymanopt(rng, capsys):
     assert not capsys.readouterr().out
 
 
-def test_refuses_another_manifold():
-    manifold = pymanopt.manifolds.Grassmann(4, 2)
-    problem = pymanopt.Problem(manifold, pymanopt.function.numpy(manifold)(lambda W: 0.0))
-    with pytest.raises(ValueError, match="Stiefel"):
-        minimize(problem, np.eye(4, 2))
-
-
 @pytest.mark.parametrize(
     ("change", "words"),
     [
@@ -217,7 +246,9 @@ def test_refuses_another_manifold():
         ({"x0": np.zeros(4)}, "rank-deficient"),
         ({"x0": np.eye(2, 4)}, "transpose"),
         ({"x0": [np.nan, 1]}, "NaN"),
-        ({"x0": [1j, 1]}, "complex"),
+        ({"fun": lambda W: (1.0, 1j * W)}, "complex"),
+        ({"fun": lambda W: (1j, W)}, "complex"),
+        ({"n_starts": 0}, "n_starts"),
         ({"method": "newton"}, "pennmf"),
         ({"bta": 1}, "takes no bta"),
         ({"tol": -1}, "tol"),

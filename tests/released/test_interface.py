@@ -12,6 +12,9 @@ RELEASES = {
     path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")
 }
 
+# Defaults that have changed since, each of which only lets an old call get further.
+RAISED = {"stiefeldl:minimize": {"keyword_only max_iter=1000": "keyword_only max_iter=10000"}}
+
 
 def released(section):
     return [
@@ -57,7 +60,8 @@ def test_the_comparison_tells_additions_from_breaks(new, is_broken):
 @pytest.mark.parametrize(("path", "old"), released("names"))
 def test_names_keep_their_arguments(path, old):
     new = describe(resolve(path))
-    assert not breaks(old["parameters"], new["parameters"])
+    before = [RAISED.get(path, {}).get(parameter, parameter) for parameter in old["parameters"]]
+    assert not breaks(before, new["parameters"])
     for name, signature in old.get("members", {}).items():
         assert not breaks(signature, new["members"][name]), name
 

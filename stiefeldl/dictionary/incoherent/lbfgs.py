@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from stiefeldl.manifold.solvers.secants import Secants
+from stiefeldl.manifold.curvature.secants import Secants
 from stiefeldl.validation import Array
 
 # Secant pairs kept. With more, the recursion would cost as much as an evaluation.

@@ -14,11 +14,11 @@ import numpy as np
 from stiefeldl.blocks import Rows
 from stiefeldl.compiled import kernel
 from stiefeldl.manifold.contrast import contrast_pass
+from stiefeldl.manifold.curvature.scaling import newton_step
 from stiefeldl.manifold.driver import Stopping, drive
 from stiefeldl.manifold.geometry import excess, inner, norm, pull, spectral_bound, sym
 from stiefeldl.manifold.objective import Curvature, Point
 from stiefeldl.manifold.result import Iterate, Result
-from stiefeldl.manifold.solvers.pennmf import displacement, gradient_coordinates, newton_step
 from stiefeldl.validation import Array
 
 # Refinement ends when a step is this share of the atoms' own statistical error.
@@ -85,7 +85,7 @@ def _steps(rows: Rows, W: Array) -> Iterator[Iterate]:
             return
         earlier_noise, earlier_distance = mixture.noise, distance
         point = _likelihood(rows, W, mixture, outside)
-        gradient = gradient_coordinates(point)
+        gradient = point.coordinates
         step = newton_step(point, gradient)
         distance = math.sqrt(rows.n_samples * inner(gradient, step) / n_angles)
         if (
@@ -93,7 +93,7 @@ def _steps(rows: Rows, W: Array) -> Iterator[Iterate]:
         ):  # the true noise is lower still
             distance = max(distance, 1.0)
         floor = max(floor / _ANNEALING**2, (_LEAK * np.abs(step).max()) ** 2, _NOISE_FLOOR)
-        D = displacement(W, step)
+        D = point.displacement(point.tangent(step))
         W = pull(W - D * (_MAX_STEP / max(spectral_bound(D), _MAX_STEP)))
 
 

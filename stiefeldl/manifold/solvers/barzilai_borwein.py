@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from stiefeldl.manifold.cost import Cost
+from stiefeldl.manifold.cost import MAX_SHORTENINGS, Cost, guard
 from stiefeldl.manifold.geometry import inner, norm, spectral_bound, sym
 from stiefeldl.manifold.objective import Point
 from stiefeldl.validation import Array, check_number
@@ -39,7 +39,7 @@ def barzilai_borwein(
     for iteration in itertools.count():
         if step * norm(D) > _MAX_STEP:
             step = min(step, _MAX_STEP / spectral_bound(D))
-        previous, point = point, cost(restore(point.W - step * D))
+        previous, point = point, _inside_domain(cost, point.W, step * D, restore)
         yield point
         if not fixed and (raised := _exact(weight, point)) > weight:
             weight, D = raised, direction(previous, raised)
@@ -50,6 +50,14 @@ def barzilai_borwein(
             return
         if secant := abs(inner(S, Y)):
             step = secant / inner(Y, Y) if iteration % 2 else inner(S, S) / secant
+
+
+def _inside_domain(cost: Cost, W: Array, move: Array, restore: Callable[[Array], Array]) -> Point:
+    """Take the step, or as much of it as leaves the cost finite."""
+    for halvings in range(MAX_SHORTENINGS):
+        if (trial := cost.unguarded(restore(W - move / 2**halvings))).is_finite:
+            break
+    return guard(trial)
 
 
 def _exact(weight: float, point: Point) -> float:

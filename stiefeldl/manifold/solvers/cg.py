@@ -4,11 +4,14 @@ Its `ConjugateGradient.run` cannot be paused, so the driver steps its parts inst
 its line search and its rules for β. The tests hold the iterates equal to those of `run`.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
-from stiefeldl.manifold.cost import Cost
+from stiefeldl.manifold.cost import Cost, guard
+from stiefeldl.manifold.curvature.scaling import Preconditioned
 from stiefeldl.manifold.geometry import inner, norm
 from stiefeldl.manifold.objective import Point
 from stiefeldl.validation import Array, check_choice
@@ -19,44 +22,87 @@ _MIN_STEP = 1e-10
 _HALVINGS = 35
 
 
-def cg(cost: Cost, point: Point, *, beta_rule: str = "HestenesStiefel") -> Iterator[Point]:
+class _Geometry:
+    """What pymanopt's parts ask of a manifold, on points and coordinates."""
+
+    def __init__(self, point: Point, is_plain: bool) -> None:
+        from pymanopt.manifolds import Stiefel
+
+        self.own = Stiefel(*point.W.shape) if is_plain else None
+
+    def inner_product(self, point: Point, a: Array, b: Array) -> float:
+        return inner(a, b)
+
+    def norm(self, point: Point, step: Array) -> float:
+        return norm(step)
+
+    def transport(self, source: Point, target: Point, step: Array) -> Array:
+        return target.as_step(source.displacement(step))
+
+    def retraction(self, point: Point, step: Array) -> Any:
+        if self.own is not None:
+            return self.own.retraction(point.W, point.displacement(step))
+        return point.move(point.limit(step) * step)
+
+
+def cg(
+    cost: Cost,
+    point: Point,
+    *,
+    beta_rule: str = "HestenesStiefel",
+    preconditioner: Callable[[Any, Any], Any] | None = None,
+) -> Iterator[Point]:
     """Search along conjugate directions, evaluating the cost and its gradient once a point."""
-    from pymanopt.manifolds import Stiefel
     from pymanopt.optimizers.conjugate_gradient import BETA_RULES
     from pymanopt.optimizers.line_search import AdaptiveLineSearcher
 
     check_choice(beta_rule, "beta_rule", BETA_RULES)
-    manifold, searcher = Stiefel(*point.W.shape), AdaptiveLineSearcher(max_iterations=_HALVINGS)
-    trial, direction = point, -point.riemannian_gradient
+    manifold = _Geometry(point, cost.manifold.is_plain)
+    searcher = AdaptiveLineSearcher(max_iterations=_HALVINGS)
+    if preconditioner is not None:
+        cost.scaling = Preconditioned(preconditioner)
 
-    def value(W: Array) -> float:
+    def scale(point: Point) -> Array:
+        return (
+            point.coordinates
+            if preconditioner is None
+            else cost.scaling_at(point)(point.coordinates)
+        )
+
+    trial = point
+
+    def value(W: Any) -> float:
         nonlocal trial
-        trial = cost(W)
-        return trial.value
+        trial = cost.unguarded(W)
+        return trial.value if trial.is_finite else math.inf
 
-    while (old := point.riemannian_gradient).any():
+    scaled = scale(point)
+    direction = -scaled
+    while (old := point.coordinates).any():
         if not inner(old, direction) < 0:
-            direction = -old
+            direction = -scaled
         slope = inner(old, direction)
-        step, _ = searcher.search(value, manifold, point.W, direction, point.value, slope)
+        step, _ = searcher.search(value, manifold, point, direction, point.value, slope)
         if step < _MIN_STEP:
+            guard(trial)
             return
         yield trial
-        new = trial.riemannian_gradient
-        direction = manifold.transport(point.W, trial.W, direction)
+        new, new_scaled = trial.coordinates, scale(trial)
+        direction = manifold.transport(point, trial, direction)
         with np.errstate(all="ignore"):
             beta = BETA_RULES[beta_rule](
                 manifold=manifold,
-                x=point.W,
-                newx=trial.W,
+                x=point,
+                newx=trial,
                 grad=old,
-                Pgrad=old,
-                gradPgrad=inner(old, old),
+                Pgrad=scaled,
+                gradPgrad=inner(old, scaled),
                 gradient_norm=norm(old),
-                oldgrad=manifold.transport(point.W, trial.W, old),
+                oldgrad=manifold.transport(point, trial, old),
                 newgrad=new,
-                Pnewgrad=new,
-                newgradPnewgrad=inner(new, new),
+                Pnewgrad=new_scaled,
+                newgradPnewgrad=inner(new, new_scaled),
                 descent_direction=direction,
             )
-        point, direction = trial, (beta * direction if np.isfinite(beta) else 0) - new
+        point, scaled = trial, new_scaled
+        direction = (beta * direction if np.isfinite(beta) else 0) - scaled

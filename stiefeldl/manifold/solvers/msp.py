@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stiefeldl.manifold.cost import Cost
-from stiefeldl.manifold.geometry import inner, norm, polar
+from stiefeldl.manifold.cost import Cost, guard
+from stiefeldl.manifold.geometry import inner, norm
 from stiefeldl.manifold.objective import Point
 from stiefeldl.validation import check_number
 
@@ -23,15 +23,20 @@ def msp(cost: Cost, point: Point, *, shift: float = 0.0) -> Iterator[Point]:
     shift = check_number(shift, "shift")
     while True:
         for _ in range(_MAX_RAISES):
-            trial = cost(polar(shift * point.W - point.gradient))
+            trial = cost.unguarded(cost.manifold.polar(shift * point.W - point.gradient))
             S = trial.W - point.W
             # Gradients tell the curvature along S long after values have sunk into rounding.
             bend = inner(S, trial.gradient - point.gradient) - shift * inner(S, S)
             rounding = cost.objective.rounding * norm(S) * norm(point.gradient)
-            if trial.value <= point.value + cost.noise(point) and bend <= rounding:
+            if (
+                trial.is_finite
+                and trial.value <= point.value + cost.noise(point)
+                and bend <= rounding
+            ):
                 break
             shift = max(2 * shift, _FIRST_SHIFT * norm(point.gradient))
         else:
+            guard(trial)
             return
         if np.array_equal(trial.W, point.W):
             return

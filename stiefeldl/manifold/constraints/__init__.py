@@ -1,0 +1,1 @@
+"""The constraints of `minimize`: what is feasible, and how to move there."""

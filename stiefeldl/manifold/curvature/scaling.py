@@ -1,0 +1,104 @@
+"""Where the default solver's preconditioner comes from: the steps, the objective or the user."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from stiefeldl.manifold.curvature.families import Family
+from stiefeldl.manifold.frames import join, split
+from stiefeldl.manifold.objective import Point
+from stiefeldl.validation import Array
+
+# Old secants fade by this a step. A long run remembers this share of itself, if that is more, and
+# learns from only about this many of its latest steps.
+_FADING = 0.8
+_MEMORY_SHARE = 0.25
+_SAMPLES = 40
+# Measured curvature costs an evaluation, and holds only while no angle changes by more than this.
+# So it is bought after the second such step, which easy problems never need, and then every sixth.
+_SHORT_STEP = 0.1
+_FIRST_MEASURE, _MEASURE_EVERY = 2, 6
+
+
+class Scaling:
+    """A positive definite estimate of the inverse Hessian, in the coordinates at `point`.
+
+    `has_unit` tells whether it gives a step's length as well as its direction.
+    """
+
+    has_unit = False
+    point: Point
+
+    def __call__(self, vector: Array) -> Array:
+        raise NotImplementedError
+
+    def learn(self, step: Array, change: Array, bend: float) -> bool:
+        """Take in the secant that led to `point`, with ⟨s, y⟩. Tell whether the map has changed."""
+        return True
+
+
+class Learned(Scaling):
+    """Fitted to the steps taken, within the manifold's own family."""
+
+    def __init__(self, family: Family) -> None:
+        self.family = family
+        self.n_steps = self.last_sample = 0
+
+    def __call__(self, vector: Array) -> Array:
+        return self.family(vector)
+
+    def learn(self, step: Array, change: Array, bend: float) -> bool:
+        self.n_steps += 1
+        gap = self.n_steps - self.last_sample
+        if not bend or gap < self.n_steps // _SAMPLES:
+            return False
+        self.last_sample = self.n_steps
+        pair = np.array((step, change))
+        pair *= 1 / math.sqrt(abs(bend))
+        self.family.add(pair, max(_FADING, 1 - 1 / (_MEMORY_SHARE * self.n_steps)) ** gap)
+        self.has_unit = True
+        return self.family.refit(self.point, self.n_steps)
+
+
+class Supplied(Scaling):
+    """The objective's estimate at each point, corrected now and then by a measurement."""
+
+    has_unit = True
+
+    def __init__(self, measure_pairs: Callable[[Point], Array | None]) -> None:
+        self.measure_pairs = measure_pairs
+        self.correction: Array | float = 1.0
+        self.n_short = 0
+
+    def __call__(self, vector: Array) -> Array:
+        return newton_step(self.point, vector, self.correction)
+
+    def learn(self, step: Array, change: Array, bend: float) -> bool:
+        assert self.point.curvature is not None
+        if np.abs(step).max() < _SHORT_STEP:
+            self.n_short += 1
+            if self.n_short % _MEASURE_EVERY == _FIRST_MEASURE:
+                pairs = self.measure_pairs(self.point)
+                self.correction = 1.0 if pairs is None else pairs / self.point.curvature.pairs
+        return True
+
+
+class Preconditioned(Scaling):
+    """A user's map from a point and a gradient there to a step."""
+
+    def __init__(self, preconditioner: Callable[[Any, Any], Any]) -> None:
+        self.preconditioner = preconditioner
+
+    def __call__(self, vector: Array) -> Array:
+        point = self.point
+        return point.as_step(self.preconditioner(point.W, point.as_gradient(vector)))
+
+
+def newton_step(point: Point, gradient: Array, correction: Array | float = 1.0) -> Array:
+    """Divide coordinates by the objective's curvature estimate."""
+    assert point.curvature is not None
+    pairs, columns = point.curvature
+    rotation, outside = split(gradient, point.W.shape, point.W.dtype)
+    return join(rotation / (correction * pairs), None if outside is None else outside / columns)

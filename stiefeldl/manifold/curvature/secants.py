@@ -1,0 +1,60 @@
+"""The memory of L-BFGS."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from stiefeldl.validation import Array
+
+
+class Secants:
+    """The last few steps s and changes of gradient y, on top of a preconditioner.
+
+    The two-loop recursion solves with the triangle of the products sᵢ·yⱼ. Keeping that triangle's
+    inverse turns it into six matrix-vector products, however long the memory is.
+    """
+
+    def __init__(self, memory: int, size: int, dtype: DTypeLike = np.float64) -> None:
+        self.steps, self.changes = np.zeros((2, memory, size), dtype)
+        self.bends, self.inverse = np.zeros(memory, dtype), np.zeros((memory, memory), dtype)
+        self.newest = -1
+
+    def __bool__(self) -> bool:
+        return self.newest >= 0
+
+    def clear(self) -> None:
+        """Forget every pair."""
+        self.inverse[:] = 0
+        self.newest = -1
+
+    def add(self, step: Array, change: Array) -> None:
+        """Remember a pair. Where the cost is concave, what was learnt no longer holds."""
+        slot = (self.newest + 1) % len(self.bends)
+        self.steps[slot], self.changes[slot] = step.ravel(), change.ravel()
+        products = self.steps.dot(self.changes[slot])
+        if not (bend := products[slot]) > 0:
+            self.clear()
+            return
+        self.inverse[slot] = 0  # the oldest pair is in no other row
+        self.inverse[:, slot] = self.inverse.dot(products / -bend)
+        self.inverse[slot, slot], self.bends[slot], self.newest = 1 / bend, bend, slot
+
+    def stretch(self, precondition: Callable[[Array], Array], shape: tuple[int, ...]) -> float:
+        """Return the multiple of the preconditioner that best fits the newest pair."""
+        change = self.changes[self.newest].reshape(shape)
+        return float(self.bends[self.newest] / np.vdot(change, precondition(change)))
+
+    def solve(
+        self, gradient: Array, precondition: Callable[[Array], Array], stretch: float | None = None
+    ) -> Array:
+        """Apply the estimate of the inverse Hessian, on top of `stretch` times `precondition`."""
+        if self.newest < 0:
+            return precondition(gradient)
+        shape = gradient.shape
+        first = self.inverse.dot(self.steps.dot(gradient.ravel()))
+        vector = precondition(gradient - first.dot(self.changes).reshape(shape))
+        vector *= stretch or self.stretch(precondition, shape)
+        second = (self.bends * first - self.changes.dot(vector.ravel())).dot(self.inverse)
+        vector += second.dot(self.steps).reshape(shape)
+        return vector

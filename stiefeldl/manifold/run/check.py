@@ -1,0 +1,192 @@
+"""The check of convergence: is a point with a small gradient a minimum, and how far off is it?
+
+A small gradient proves nothing at a saddle, or where one direction is far stiffer than the rest.
+Conjugate gradients on a random right-hand side cannot shrink its part along a direction of no or
+negative curvature. So they either find such a direction, or show that there is none and how soft
+the softest is. A second solve gives the Newton step, which is the distance and the way on.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from stiefeldl.manifold.cost import Cost
+from stiefeldl.manifold.curvature.scaling import newton_step
+from stiefeldl.manifold.frames import join, split
+from stiefeldl.manifold.geometry import norm
+from stiefeldl.manifold.objective import Point
+from stiefeldl.manifold.run.hessian import Hessian, Solution
+from stiefeldl.manifold.solvers.line_search import backtrack
+from stiefeldl.validation import Array
+
+# A right-hand side has unit variance along any direction, so a residual this small hides a
+# direction from the solve about once in a hundred.
+_CERTAIN = 0.0125
+# Products for a solve: enough for every direction, if there are at most this many; or else this
+# many, or this share of the run's evaluations. A gradient that is nothing but rounding error marks
+# a symmetric start or a badly conditioned cost, which get the most.
+_SMALL_PROBLEM, _USUAL_PRODUCTS, _PRODUCT_SHARE, _MOST_PRODUCTS = 400, 100, 0.2, 2000
+# The same for an objective that measures its pairs, which leaves only what is outside the span.
+_DEAR_PRODUCTS = 8
+# The angles tried along a direction of no or negative curvature.
+_ANGLES = (0.8, 0.1, 0.01, 0.001)
+# A pair is tried as a saddle if its curvature is below this multiple of the estimate in use.
+_CLEARLY_NEGATIVE = -0.25
+# What was measured of the Hessian holds this far from where it was.
+_NEARBY = 0.01
+# A run that has failed this many checks is not getting anywhere.
+_MAX_FAILURES = 25
+
+
+class Verdict(NamedTuple):
+    """The estimated distance, why the point is no solution if it is not, and where to go on."""
+
+    distance: float = math.nan
+    doubt: str = ""
+    onward: Point | None = None
+
+
+class Check:
+    """Judges the points of one run that meet `tol`, or at which its solver stalls.
+
+    With an infinite `tol`, it looks for saddles alone.
+    """
+
+    def __init__(self, cost: Cost, tol: float, is_late: Callable[[], bool]) -> None:
+        self.cost, self.tol, self.is_late = cost, tol, is_late
+        self.near_enough = math.sqrt(tol) / 10
+        self.earlier: Point | None = None  # the way from here is along the softest directions
+        self.failure: Verdict | None = None
+        self.n_failures, self.softest, self.wanted = 0, 0.0, math.inf
+
+    def note(self, point: Point, residual: float) -> None:
+        """Take in a point that the solver has passed."""
+        if residual > 100 * self.tol and self.failure is None:
+            self.earlier = point
+
+    def is_due(self, point: Point) -> bool:
+        """Tell whether the gradient has fallen as far as the last failure asked."""
+        return self.failure is None or norm(point.coordinates * point.units) <= self.wanted
+
+    def __call__(self, point: Point, is_stalled: bool = False) -> Verdict:
+        """Judge a feasible point."""
+        if (pairs := self.cost.signed_pairs(point)) is not None:
+            verdict = self._by_pairs(point, pairs)
+        else:
+            verdict = self._as_before(point) or self._by_products(point, is_stalled)
+        if not verdict.doubt and self.is_late():
+            return Verdict(doubt="There was no time left to check the point.")
+        if verdict.doubt:
+            self.n_failures += 1
+            self.earlier, self.failure = point, verdict._replace(onward=None)
+        return verdict if self.n_failures <= _MAX_FAILURES else verdict._replace(onward=None)
+
+    def _as_before(self, point: Point) -> Verdict | None:
+        """Pass a point by the curvature measured at the last one, if that was close by."""
+        if self.failure is None or self.earlier is None or not self.softest:
+            return None
+        distance = norm(point.coordinates * point.units) / self.softest
+        is_nearby = norm(point.since(self.earlier) / point.units) <= _NEARBY
+        return Verdict(distance) if is_nearby and distance <= self.near_enough else None
+
+    def _by_products(self, point: Point, is_stalled: bool) -> Verdict:
+        hessian = Hessian(self.cost, point, self.is_late)
+        slope = norm(hessian.gradient)
+        is_last = (
+            is_stalled
+            or slope <= hessian.noise
+            or (slope <= self.wanted < math.inf and not self.softest)
+        )
+        # Off a stationary point, even a symmetry has a curvature of the gradient's size.
+        flat = 0.0 if is_last else 2 * slope
+        budget = self._budget(hessian, slope)
+        survey = hessian.solve(self._random_side(hessian), flat, budget, lambda x, r: r <= _CERTAIN)
+        if (verdict := self._leave_saddle(hessian, survey, flat)) is not None:
+            return verdict
+        if self.near_enough == math.inf:
+            return Verdict()
+        if self.earlier is not None:
+            hessian.sample(point.since(self.earlier) / point.units, flat)
+        is_flat = survey.flat is not None or hessian.softest <= max(flat, hessian.resolution)
+
+        def enough(x: Array, residual: float) -> bool:
+            if is_flat:
+                return residual <= max(hessian.noise / 10, 1e-5 * slope)
+            return residual <= min(slope / 3, hessian.softest * self.near_enough / 2)
+
+        newton = hessian.solve(-hessian.gradient, flat, budget, enough)
+        if (verdict := self._leave_saddle(hessian, newton, flat)) is not None:
+            return verdict
+        self.softest = 0.0 if is_flat or newton.flat is not None else hessian.softest
+        distance = norm(newton.x)
+        if is_last:
+            is_solved = distance <= self.near_enough
+        else:
+            is_solved = newton.residual <= self.softest * (self.near_enough - distance)
+        if is_solved:
+            return Verdict(distance)
+        self.wanted = max(self.softest * self.near_enough, hessian.noise)
+        found = backtrack(self.cost, point, newton.x * point.units, point.value)
+        if distance > self.near_enough:
+            doubt = f"The gradient is small, but the optimum is about {distance:.1e} rad away."
+        else:
+            doubt = "The gradient is small, but the cost is too flat for that to place the optimum."
+        return Verdict(distance, doubt, found and found[0])
+
+    def _by_pairs(self, point: Point, pairs: Array) -> Verdict:
+        """Look for a saddle alone: such an objective's own residual is fair to every column."""
+        assert point.curvature is not None
+        hessian = Hessian(self.cost, point, self.is_late)
+        turns, (n, p) = _saddle_turns(pairs / point.curvature.pairs), point.W.shape
+        if turns.any():
+            direction = join(turns, np.zeros((n, p)) if p < n else None)
+            if verdict := self._leave_saddle(hessian, Solution(direction, 0, direction, -1), 0):
+                return verdict
+        if p < n:
+            side = point.random_step(np.random.default_rng(self.n_failures))
+            split(side, (n, p), side.dtype)[0][:] = 0
+            survey = hessian.solve(side, 0, _DEAR_PRODUCTS, lambda x, r: r <= _CERTAIN)
+            if verdict := self._leave_saddle(hessian, survey, hessian.resolution):
+                return verdict
+        return Verdict(norm(newton_step(point, point.coordinates)))
+
+    def _budget(self, hessian: Hessian, slope: float) -> int:
+        if hessian.gradient.size <= _SMALL_PROBLEM or slope <= hessian.noise:
+            return min(hessian.gradient.size + 1, _MOST_PRODUCTS)
+        return min(max(_USUAL_PRODUCTS, int(_PRODUCT_SHARE * self.cost.n_evals)), _MOST_PRODUCTS)
+
+    def _random_side(self, hessian: Hessian) -> Array:
+        """Draw a right-hand side, without the coordinates that the cost does not depend on."""
+        point, generator = hessian.point, np.random.default_rng(self.n_failures)
+        side = point.random_step(generator)
+        if side.any() and (far := hessian.along(0.5 / norm(side) * side)).is_finite:
+            used = abs(far.coordinates * point.units) + abs(hessian.gradient) > hessian.noise / 10
+            return point.tangent(point.random_step(generator) * used)
+        return side
+
+    def _leave_saddle(self, hessian: Hessian, found: Solution, flat: float) -> Verdict | None:
+        """Follow a direction too flat or concave for a minimum, if the value falls along it."""
+        if found.flat is None or (flat and found.curvature > -flat):
+            return None
+        point, downhill = hessian.point, math.copysign(1, -found.flat.dot(hessian.gradient))
+        for angle in _ANGLES:
+            for sign in (downhill, -downhill):
+                trial = hessian.along(sign * angle * found.flat)
+                if trial.is_finite and trial.value < point.value - self.cost.noise(point):
+                    self.softest, self.wanted = 0.0, math.inf
+                    doubt = "The gradient is small, but the point is a saddle or a maximum."
+                    return Verdict(angle, doubt, trial)
+        return None
+
+
+def _saddle_turns(relative: Array) -> Array:
+    """Return a rotation of disjoint pairs, taking those of the most negative curvature first."""
+    turns = np.zeros_like(relative)
+    rows, columns = np.nonzero(np.triu(relative < _CLEARLY_NEGATIVE, 1))
+    for k in np.argsort(relative[rows, columns], kind="stable"):
+        i, j = rows[k], columns[k]
+        if not turns[[i, j]].any():
+            turns[i, j], turns[j, i] = 1, -1
+    return turns

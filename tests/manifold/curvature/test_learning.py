@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+
+from stiefeldl import minimize
+from stiefeldl.manifold.curvature.fits import Factor, Scales
+from stiefeldl.manifold.curvature.secants import Secants
+from tests.manifold.costs import gaussian, least_squares, trace
+from tests.problems import orthonormal
+
+
+def test_secants_equal_the_bfgs_formula_on_the_newest_pairs(rng):
+    steps, scale = rng.standard_normal((7, 6)), rng.uniform(1, 2, 6)
+    changes = steps * np.arange(1, 7) + 0.1 * rng.standard_normal((7, 6))
+    secants = Secants(3, 6)
+    for s, y in zip(steps, changes, strict=True):
+        secants.add(s, y)
+    H = np.diag(scale) * (s @ y) / (y @ (scale * y))
+    for s, y in zip(steps[-3:], changes[-3:], strict=True):
+        V = np.eye(6) - np.outer(s, y) / (s @ y)
+        H = V @ H @ V.T + np.outer(s, s) / (s @ y)
+    gradient = rng.standard_normal(6)
+    np.testing.assert_allclose(secants.solve(gradient, lambda v: scale * v), H @ gradient)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_a_factor_learns_an_inverse_of_any_condition(rng, dtype, monkeypatch):
+    monkeypatch.setattr("stiefeldl.manifold.curvature.fits._ALIKE", 0)  # fit on when it is near
+    Q = np.linalg.qr(gaussian(rng, (5, 5), dtype))[0]
+    H, factor = Q * np.geomspace(1, 1e10, 5) @ Q.conj().T, Factor((), 5, np.dtype(dtype))
+    for _ in range(25):
+        S = gaussian(rng, (20, 5), dtype) @ factor.bases[1].conj().T
+        pair = np.array([S, S @ H]) / np.sqrt(np.vdot(S, S @ H).real)
+        factor.add(pair @ factor.bases, 0.5)
+        factor.refit()
+    np.testing.assert_allclose(np.linalg.eigvals(factor.matrix @ H), 1, atol=0.02)
+
+
+def test_scales_learn_a_diagonal_of_any_condition():
+    H, scales = np.geomspace(1, 1e10, 6), Scales((6,))
+    for _ in range(40):
+        squares = np.array([scales.values, scales.values * H**2])
+        scales.add(squares / (scales.values @ H), 0.5)
+        scales.refit()
+    np.testing.assert_allclose(scales.values * H, 1, rtol=0.02)
+
+
+def mixed_strengths(rng):
+    return trace(-np.diag(1 / np.arange(1.0, 601) ** 2)), (600, 10)
+
+
+def unequal_pairs(rng):
+    A, weights = np.diag(np.geomspace(1, 100, 12)), np.geomspace(1, 100, 12)
+    return lambda W: (np.vdot(W, A @ W * weights), 2 * A @ W * weights), (12, 12)
+
+
+def correlated_rows(rng):
+    P = orthonormal(rng, 60, 30) * np.geomspace(1, 100, 30) @ orthonormal(rng, 30, 30)
+    return least_squares(P, P @ orthonormal(rng, 30, 4)), (30, 4)
+
+
+@pytest.mark.parametrize("make", [mixed_strengths, unequal_pairs, correlated_rows])
+def test_learning_saves_most_of_the_steps(rng, make):
+    fun, shape = make(rng)
+    start = orthonormal(rng, *shape)
+    learned = minimize(fun, start)
+    assert learned.converged
+    plain = minimize(fun, start, preconditioner=lambda W, V: V, max_iter=2 * learned.n_iter)
+    assert not plain.converged
