@@ -1,5 +1,6 @@
-"""`minimize` on general costs, against pymanopt's CG and PySTOP's PenCF."""
+"""`minimize` against pymanopt's CG and trust regions, and PySTOP's PenCF."""
 
+import math
 from functools import partial
 from statistics import geometric_mean
 
@@ -9,13 +10,30 @@ from pystop.solver import PenCF
 from scipy import linalg, sparse
 from threadpoolctl import threadpool_limits
 
+import stiefeldl
 from benchmarks.harness import Table, report, target, timed
-from benchmarks.problems import pymanopt_cg
-from stiefeldl import minimize
-from stiefeldl.manifold.geometry import norm, random_point, tangent
+from benchmarks.real_costs import RealCost, stacked_costs, stiefel_costs
+from benchmarks.referee import (
+    MAX_EVALUATIONS,
+    best_threads,
+    conjugate_gradients,
+    gradient_norm,
+    manifold_of,
+    ours,
+    race,
+    trust_regions,
+)
 
-TOL = 1e-5
-N_STARTS = 5
+N_STARTS = 3
+PYMANOPT = (conjugate_gradients, trust_regions)
+RULES = (
+    "Evaluations (a Hessian product is one) and time until the Riemannian gradient is 1e-6 of the "
+    f"start's, as a geometric mean over {N_STARTS} random starts. A referee around the cost "
+    "measures that, outside the clock. pymanopt computes each cost and gradient once, and "
+    "its trust regions get "
+    "the exact Riemannian Hessian. Each solver has its better BLAS thread count. The ratios are "
+    f"against the better of the two; a dash is no arrival in {MAX_EVALUATIONS:,} evaluations."
+)
 
 
 def brockett(generator, n=500, p=10):
@@ -54,54 +72,126 @@ def nonlinear_eigenvalue(generator, n=1000, p=20):
     return fun, (n, p)
 
 
-def race(fun, start):
-    """Return each solver's seconds and final residual, each on its better BLAS thread count."""
-    answer = minimize(fun, start, tol=TOL, max_iter=20_000).x
-    floor, size = norm(tangent(answer, fun(answer)[1])), norm(fun(answer)[1])
-    runs = [
-        lambda: minimize(fun, start, tol=TOL, max_iter=20_000).x,
-        lambda: pymanopt_cg(fun, start, lambda W, f, G: norm(tangent(W, G)) <= floor, 20_000)[1],
-        lambda: PenCF(
-            fun, Stiefel(*start.shape), start.copy(), maxit=5000, gtol=floor, verbosity=0
-        )[0],
-    ]
-    outcomes = []
-    for run in runs:
+def cell(outcome):
+    if outcome.seconds == math.inf:
+        return "–"
+    return f"{outcome.evaluations:,.0f}, {1e3 * outcome.seconds:,.0f} ms"
+
+
+def against_pymanopt(costs, reduction, n_starts):
+    """Return the table's columns and rows, and each problem's ratios in evaluations and time."""
+    rows, ratios = [], []
+    for cost in costs:
+        starts = [manifold_of(cost).random_point(seed) for seed in range(n_starts)]
+        outcomes = [race(solver, cost, starts, reduction) for solver in (ours, *PYMANOPT)]
+        ratios.append(np.min(outcomes[1:], axis=0) / outcomes[0])
+        name = f"{cost.name}, {'×'.join(map(str, cost.shape))}"
+        rows.append([name, *map(cell, outcomes), *(f"{ratio:.1f}×" for ratio in ratios[-1])])
+    means = [geometric_mean(column[np.isfinite(column)]) for column in np.transpose(ratios)]
+    rows.append(["geometric mean", "", "", "", *(f"**{mean:.1f}×**" for mean in means)])
+    columns = ["problem", "ours", "pymanopt CG", "trust regions", "fewer evaluations", "sooner"]
+    return columns, rows, means, np.min(ratios, axis=0)
+
+
+def real_problems():
+    columns, rows, means, least = against_pymanopt(stiefel_costs(), 1e-6, N_STARTS)
+    claim = "7× in evaluations and in time, and none under 1×"
+    measured = f"{means[0]:.1f}× and {means[1]:.1f}×, and {min(least):.1f}× at the least"
+    yield Table(
+        "Real problems on the Stiefel manifold",
+        RULES,
+        columns,
+        rows,
+        target(claim, measured, min(means) >= 7 and min(least) >= 1),
+    )
+
+
+def own_stop():
+    rows, n_converged = [], 0
+    for cost in stiefel_costs():
+        start, cells = manifold_of(cost).random_point(0), []
+        first = gradient_norm(cost, start, cost.fun(start)[1])
+        for solver in (ours, *PYMANOPT):
+            with threadpool_limits(best_threads(solver, cost, start)):
+                seconds, result = timed(partial(solver, cost, start, own_stop=True))
+            if solver is ours:
+                W, ending, n_converged = result.x, result.status, n_converged + result.converged
+            else:
+                W, ending = (
+                    result.point,
+                    result.stopping_criterion.split(" - ")[1].split(" reach")[0],
+                )
+            left = gradient_norm(cost, W, cost.fun(W)[1]) / first
+            cells.append(f"{1e3 * seconds:,.0f} ms, {left:.0e}, {ending}")
+        rows.append([cost.name, *cells])
+    yield Table(
+        "The same problems, each solver to its own stop",
+        "Default settings, from one start: the time, the gradient left as a share of the start's, "
+        "and why it stopped. Our time includes the check of convergence.",
+        ["problem", "ours", "pymanopt CG", "trust regions"],
+        rows,
+        target("all converge", f"{n_converged} of {len(rows)}", n_converged == len(rows)),
+    )
+
+
+def stacks():
+    columns, rows, means, least = against_pymanopt(stacked_costs(), 1e-5, 1)
+    measured = f"{means[1]:.1f}×, and {least[1]:.1f}× at the least"
+    yield Table(
+        "Unit columns and stacks",
+        "As above, but to 1e-5 of the start's gradient, from one start.",
+        columns,
+        rows,
+        target("2× in time, and none under 1×", measured, means[1] >= 2 and least[1] >= 1),
+    )
+
+
+def long_stacks():
+    rows, steps = [], []
+    for k in (10_000, 100_000):
+        manifold = stiefeldl.Rotations(3, k=k)
+        A, start = (
+            np.random.default_rng(0).standard_normal(manifold.shape),
+            manifold.random_point(1),
+        )
+        solve = partial(stiefeldl.minimize, lambda R, A=A: (-np.vdot(A, R), -A), start)
         with threadpool_limits(1):
-            serial = timed(run, 3)
-        seconds, W = min(serial, timed(run, 3), key=lambda outcome: outcome[0])
-        outcomes.append((seconds, norm(tangent(W, fun(W)[1])) / size))
-    return outcomes
+            runs = [solve(manifold=manifold, max_iter=30).history.time for _ in range(3)]
+        steps.append(np.median([(times[-1] - times[0]) / (len(times) - 1) for times in runs]))
+        rows.append([f"{k:,}", f"{1e3 * steps[-1]:.1f} ms", f"{steps[-1] / steps[0]:.1f}×"])
+    growth = steps[1] / steps[0]
+    yield Table(
+        "A step on many rotations",
+        "The mean of the first 30 steps towards the rotations nearest to Gaussian 3×3 matrices.",
+        ["rotations", "a step", "growth"],
+        rows,
+        target("at most 12×", f"{growth:.1f}×", growth <= 12),
+    )
+
+
+def pystop(cost, start):
+    PenCF(cost.fun, Stiefel(*start.shape), start.copy(), maxit=MAX_EVALUATIONS, gtol=0, verbosity=0)
 
 
 def general_costs():
-    rows, ratios, generator = [], [], np.random.default_rng(0)
+    rows, least, generator = [], math.inf, np.random.default_rng(0)
     for make in (brockett, procrustes, nonlinear_eigenvalue):
         fun, shape = make(generator)
-        starts = map(partial(random_point, *shape), [generator] * N_STARTS)
-        outcomes = np.array([race(fun, start) for start in starts])
-        seconds, residuals = outcomes[..., 0].mean(axis=0), outcomes[..., 1].max(axis=0)
-        ratios.append(seconds[1:] / seconds[0])
-        cells = [f"{t:.3f} s, {r:.0e}" for t, r in zip(seconds, residuals, strict=True)]
-        rows.append(
-            [
-                f"{make.__name__.replace('_', ' ')}, St{shape}",
-                *cells,
-                *(f"{r:.1f}×" for r in ratios[-1]),
-            ]
-        )
-    mean = geometric_mean(ratio[0] for ratio in ratios)
+        cost = RealCost(make.__name__.replace("_", " "), shape, fun, None)
+        starts = [manifold_of(cost).random_point(seed) for seed in range(N_STARTS)]
+        outcomes = [race(f, cost, starts, 1e-6) for f in (ours, conjugate_gradients, pystop)]
+        ratios = [outcome.seconds / outcomes[0].seconds for outcome in outcomes[1:]]
+        least = min(least, ratios[1])
+        name = f"{cost.name}, {shape[0]}×{shape[1]}"
+        rows.append([name, *map(cell, outcomes), *(f"{ratio:.1f}×" for ratio in ratios)])
     yield Table(
-        "General costs",
-        f"Mean time and worst relative residual over {N_STARTS} random starts, each solver on "
-        f"its better BLAS thread count. Ours runs to tol={TOL:g}, and the peers to the residual "
-        "that it reached. PySTOP has its default β and stops after "
-        "5,000 iterations. A ratio under 1 means that the peer wins.",
-        ["problem", "ours", "pymanopt CG", "PySTOP PenCF", "on CG", "on PenCF"],
+        "Synthetic costs",
+        "As for the real problems. PySTOP has its default β.",
+        ["problem", "ours", "pymanopt CG", "PySTOP PenCF", "sooner than CG", "sooner than PenCF"],
         rows,
-        target("2× pymanopt's CG in the geometric mean", f"{mean:.2f}×", mean >= 2),
+        target("ahead of PySTOP on each", f"{least:.2f}× at the least", least > 1),
     )
 
 
 if __name__ == "__main__":
-    report(general_costs)
+    report(real_problems, own_stop, stacks, long_stacks, general_costs)
