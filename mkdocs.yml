@@ -35,6 +35,8 @@ nav:
       - from-open3d.md
   - Optimisation:
       - minimize.md
+      - constraints.md
+      - gallery.md
       - solvers/pennmf.md
       - solvers/pennmf-plain.md
       - solvers/pencf.md

@@ -19,5 +19,6 @@ def cost(W):
 problem, start = pymanopt.Problem(manifold, cost), np.eye(40, 5)
 
 before = pymanopt.optimizers.ConjugateGradient(verbosity=0).run(problem, initial_point=start)
-after = stiefeldl.minimize(problem, start)
-print(f"pymanopt {before.cost:.6f}, stiefeldl {after.fun:.6f} ({after.status})")
+after = stiefeldl.PenNMF(verbosity=0).run(problem, initial_point=start)
+print(f"pymanopt {before.cost:.6f}, stiefeldl {after.cost:.6f}")
+print(stiefeldl.minimize(problem, start).message)
