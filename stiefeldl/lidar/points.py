@@ -45,6 +45,15 @@ def unit_vector(vector: Any, name: str) -> Array:
     return direction / np.linalg.norm(direction)
 
 
+def plane_axes(normal: Array) -> Array:
+    """Return as rows a right-handed frame that ends in `normal`, and starts near x if it can."""
+    a, b, c = normal
+    first = np.eye(3)[int(abs(a) >= 0.5**0.5)]
+    first -= (first @ normal) * normal
+    x, y, z = first / np.sqrt(first @ first)
+    return np.array([[x, y, z], [b * z - c * y, c * x - a * z, a * y - b * x], [a, b, c]])
+
+
 def as_mask(mask: Any, name: str, n_points: int) -> Array:
     """Validate one truth value for each point."""
     array = np.asarray(mask)

@@ -10,10 +10,10 @@ import numpy as np
 
 from stiefeldl.lidar.road.refinement import recentre, refine
 from stiefeldl.lidar.road.starts import dpcp_planes
-from stiefeldl.lidar.road.support import MIN_SHARE, rate_planes
+from stiefeldl.lidar.road.support import MIN_SHARE, is_surface, rate_planes
 from stiefeldl.validation import Array
 
-# Candidates are told apart on this many points, and only the best is refined on all of the sample.
+# Candidates are found on this many points, and then rated, and the best refined, on all of them.
 _SEARCH_SIZE = 2048
 # The road is among the lowest points, but reflections and ditches can lie lower still.
 _QUANTILES = np.array([0.05, 0.15, 0.35, 0.6])
@@ -21,9 +21,10 @@ _QUANTILES = np.array([0.05, 0.15, 0.35, 0.6])
 _SINKING = [(100.0, 2.7)] * 3
 # The others narrow from a band that spans a kerb (0.4 m by default) to one that does not (0.12 m).
 _NARROWING = [(width, width) for width in np.geomspace(2.7, 0.8, 6)]
-# Pavements, verges and the feet of walls all lie above the road, so the last refits reach only half
-# as far up as down. That sets the plane low in the noise, until an even band has centred it again.
-_POLISHING = [(0.8, 0.4)] * 8
+# Pavements, verges and the feet of walls all lie above the road, so the last refits reach down a
+# kerb's height and hardly up. They are few, because many would roll the plane onto one side of a
+# cambered road. They set it low in the noise, until an even band has centred it again.
+_POLISHING = [(1.4, 0.4)] * 4
 _CENTRING = [(0.8, 0.8)] * 3
 # A street corner or a yard has this many walls that can each outweigh the road.
 _MAX_WALLS = 4
@@ -45,12 +46,14 @@ class Search:
         starts = _slide_down(ground, normals)
         starts = np.concatenate([starts, refine(ground, starts, self.up, _SINKING)])
         planes = refine(ground, starts, self.up, _NARROWING)
-        scores = rate_planes(sample, planes, self.sensor) * self.is_level(planes)
+        scores = rate_planes(self.sample, planes, self.sensor) * self.is_level(planes)
         for best in np.argsort(-scores, kind="stable")[: np.count_nonzero(scores)]:
-            plane = refine(self.sample, planes[[best]], self.up, _POLISHING)
-            plane = recentre(self.sample, plane, _CENTRING)
-            if self.is_level(plane)[0] and rate_planes(self.sample, plane, self.sensor)[0]:
-                return plane[0]
+            if not is_surface(self.sample, planes[best]):
+                continue
+            polished = refine(self.sample, planes[[best]], self.up, _POLISHING)
+            plane = recentre(self.sample, polished, _CENTRING)[0]
+            if self.is_level(plane) and is_surface(self.sample, plane):
+                return plane
         return None
 
     def accepts(self, plane: Array) -> bool:
