@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from stiefeldl.lidar.points import as_points
+from stiefeldl.lidar.points import measure_each
 from stiefeldl.manifold.result import Result
 from stiefeldl.validation import Array, finite_array
 
@@ -58,11 +59,7 @@ class RoadPlane:
 
     def distance(self, points: Any) -> Array:
         """Return the signed height of each point, or of one, above the plane, in their unit."""
-        if np.shape(points)[:1] == (0,):
-            return np.empty(0)
-        if np.ndim(points) == 1:
-            return self.distance([points])[0]
-        return signed_distance(self.coefficients, as_points(points))
+        return measure_each(partial(signed_distance, self.coefficients), points)
 
 
 def signed_distance(plane: Array, points: Array) -> Array:

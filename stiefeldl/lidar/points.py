@@ -1,5 +1,6 @@
 """Point clouds in memory: their validation, and the passes over all of their points."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,15 @@ def as_points(points: Any, name: str = "points") -> Array:
     return array.astype(float_dtype(array), copy=False)
 
 
+def measure_each(measure: Callable[[Array], Array], points: Any) -> Array:
+    """Apply a function of a validated cloud to any cloud, to one point or to none."""
+    if np.shape(points)[:1] == (0,):
+        return np.empty(0)
+    if np.ndim(points) == 1:
+        return measure(as_points([points]))[0]
+    return measure(as_points(points))
+
+
 def unit_vector(vector: Any, name: str) -> Array:
     """Validate a direction in space, and scale it to unit length."""
     direction = finite_array(vector, name, [1]).astype(np.float64)
@@ -65,38 +75,82 @@ def as_mask(mask: Any, name: str, n_points: int) -> Array:
     return array.astype(bool, copy=False)
 
 
+def packed(points: Array) -> Array:
+    """Return x, y and z in contiguous rows, without a copy if that is what the points are."""
+    if points.shape[1] == 3 and points.flags.c_contiguous:
+        return points
+    rows = np.empty((len(points), 3), points.dtype)
+    _pack(points, rows)
+    return rows
+
+
+def flat(points: Array) -> Array:
+    """Return x, y, z, x, y, z, …: only a step that is known when it compiles vectorises a loop."""
+    values = packed(points).ravel()
+    values.flags.writeable = False  # or read-only points would need kernels of their own
+    return values
+
+
+@exact_kernel
+def point_at(values: Array, i: int) -> tuple[float, float, float]:
+    """Return the i-th point of what `flat` returned."""
+    return values[3 * i], values[3 * i + 1], values[3 * i + 2]
+
+
 def find_returns(points: Array) -> Array:
     """Mark the rows that hold a measurement: finite, and not one of several (0, 0, 0)."""
     returns = np.empty(len(points), np.bool_)
-    n_zeros, last_zero = _mark_returns(points, returns)
+    n_zeros, rows = _mark_returns(flat(points), returns)
     if n_zeros == 1:
-        returns[last_zero] = True
+        returns[rows] = True
     return returns
 
 
-@exact_kernel
-def _mark_returns(points: Array, returns: Array) -> tuple[int, int]:
-    n_zeros = last_zero = 0
-    for i in range(len(points)):
-        size = abs(points[i, 0]) + abs(points[i, 1]) + abs(points[i, 2])
-        returns[i] = 0 < size < _LARGEST_COORDINATE
-        if size == 0:
-            n_zeros, last_zero = n_zeros + 1, i
-    return n_zeros, last_zero
-
-
-@exact_kernel
 def mark_inliers(
-    points: Array, returns: Array, plane: Array, threshold: float, inliers: Array
-) -> tuple[int, float]:
-    """Fill `inliers`; count those among the `returns`, and sum their squared distances."""
-    a, b, c, offset = plane[0], plane[1], plane[2], plane[3]
-    count, squares = 0, 0.0
+    points: Array, returns: Array, plane: Array, threshold: float
+) -> tuple[Array, int, float]:
+    """Mark the inliers; count those among the `returns`, and sum their squared distances."""
+    # Summed as integers, which is exact in any order.
+    inliers, scale = np.empty(len(points), np.bool_), 2**62 / len(points) / threshold**2
+    count, squares = _mark_inliers(flat(points), returns, plane, threshold, scale, inliers)
+    return inliers, count, squares / scale
+
+
+@exact_kernel
+def _pack(points: Array, rows: Array) -> None:
     for i in range(len(points)):
-        distance = a * points[i, 0] + b * points[i, 1] + c * points[i, 2] + offset
+        rows[i, 0], rows[i, 1], rows[i, 2] = points[i, 0], points[i, 1], points[i, 2]
+
+
+@exact_kernel
+def _mark_returns(values: Array, returns: Array) -> tuple[int, int]:
+    """Fill `returns`; count the rows of zeros, and sum their numbers."""
+    n_zeros = rows = 0
+    for i in range(len(returns)):
+        x, y, z = point_at(values, i)
+        size = abs(x) + abs(y) + abs(z)
+        returns[i] = (size > 0) & (size < _LARGEST_COORDINATE)
+        n_zeros, rows = n_zeros + (size == 0), rows + i * (size == 0)
+    return n_zeros, rows
+
+
+@exact_kernel
+def _mark_inliers(
+    values: Array,
+    returns: Array,
+    plane: Array,
+    threshold: float,
+    scale: float,
+    inliers: Array,
+) -> tuple[int, int]:
+    a, b, c, offset = plane[0], plane[1], plane[2], plane[3]
+    count = squares = 0
+    for i in range(len(inliers)):
+        x, y, z = point_at(values, i)
+        distance = a * x + b * y + c * z + offset
         inside = abs(distance) <= threshold
-        inliers[i] = inside
         counted = inside & returns[i]
+        inliers[i] = inside
         count += counted
-        squares += distance * distance if counted else 0.0
+        squares += int(distance * distance * scale if counted else 0.0)
     return count, squares

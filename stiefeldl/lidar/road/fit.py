@@ -8,10 +8,18 @@ from numpy.typing import ArrayLike
 
 from stiefeldl.blocks import as_rows
 from stiefeldl.lidar.plane import NoRoadError, RoadPlane, angle_between
-from stiefeldl.lidar.points import as_mask, as_points, find_returns, mark_inliers, unit_vector
+from stiefeldl.lidar.points import (
+    as_mask,
+    as_points,
+    find_returns,
+    mark_inliers,
+    packed,
+    unit_vector,
+)
 from stiefeldl.lidar.road.sampling import Sample, draw_sample
 from stiefeldl.lidar.road.search import Search
 from stiefeldl.manifold.result import Result
+from stiefeldl.naming import called
 from stiefeldl.subspace.fit import METHODS, fit_subspace
 from stiefeldl.subspace.problem import Embedding, SubspaceProblem
 from stiefeldl.validation import Array, Seed, check_choice, check_number
@@ -39,9 +47,10 @@ def fit_road_plane(
 
     Parameters
     ----------
-    points : array of shape (n_points, 3 or more), DataFrame or Open3D point cloud
+    points : array of shape (n_points, 3 or more), Cloud, DataFrame or Open3D point cloud
         x, y and z come first, or are a DataFrame's columns of those names. Rows with NaN or
-        infinity and repeated (0, 0, 0) are missing returns, and play no part in the fit.
+        infinity and repeated (0, 0, 0) are missing returns, and play no part in the fit. Nor
+        does the order of the rows.
     method : str, default "auto"
         "auto" refines DPCP's planes of a sample. Any `solver` of `DPCP`, such as "pennmf", "psgm",
         "irls", "dpcp-d", "rpca" or "ransac", runs as published on all points, with no refinement.
@@ -76,7 +85,13 @@ def fit_road_plane(
     (3, 1.7)
     """
     threshold, sky, max_tilt = check_settings(method, threshold, up, max_tilt)
-    cloud = as_points(points)
+    cloud = packed(as_points(points))
+    returns, sample = sample_scan(cloud, where, threshold)
+    return fit_to_sample(cloud, returns, sample, method, sky, max_tilt, random_state, threshold)
+
+
+def sample_scan(cloud: Array, where: ArrayLike | None, threshold: float) -> tuple[Array, Sample]:
+    """Mark the rows to fit to, and draw their sample."""
     returns = find_returns(cloud)
     if where is not None:
         returns &= as_mask(where, "where", len(cloud))
@@ -85,29 +100,40 @@ def fit_road_plane(
             f"A plane needs at least three points, but got {n_returns}"
             + (" besides NaN, (0, 0, 0) and masked rows." if n_returns < len(cloud) else ".")
         )
-    sample = draw_sample(cloud, returns, threshold)
+    return returns, draw_sample(cloud, returns, threshold)
+
+
+def fit_to_sample(
+    cloud: Array,
+    returns: Array,
+    sample: Sample,
+    method: str,
+    sky: Array,
+    max_tilt: float,
+    random_state: Seed,
+    given: float,
+) -> RoadPlane:
+    """Fit with checked settings, at the sample's unit. A refusal quotes the `given` threshold."""
     search, result = Search(sample.coordinates, sky, max_tilt, sample.sensor), None
+    level = f"within {max_tilt:g}° of up"
     if method == "auto":
         if (found := search.find_road()) is None:
-            raise _refusal(sample, f"No plane within {max_tilt:g}° of up has real support")
+            raise _refusal(sample, f"No plane {level} has real support", given)
         plane = sample.to_scan(found)
     else:
         plane, result = _published_plane(cloud[returns, :3], sample, method, random_state)
         plane *= math.copysign(1, plane[:3] @ sky)
         if not search.accepts(sample.from_scan(plane)):
-            raise _refusal(
-                sample, f"{method} found no plane with real support within {max_tilt:g}° of up"
-            )
-    inliers = np.empty(len(cloud), np.bool_)
-    count, squares = mark_inliers(cloud, returns, plane, threshold, inliers)
+            raise _refusal(sample, f"{method} found no plane with real support {level}", given)
+    inliers, count, squares = mark_inliers(cloud, returns, plane, sample.unit)
     return RoadPlane(
         normal=plane[:3],
         offset=float(plane[3]),
         inliers=inliers,
-        inlier_share=count / n_returns,
+        inlier_share=count / int(np.count_nonzero(returns)),
         rms_distance=math.sqrt(squares / count) if count else math.nan,
         tilt=angle_between(plane[:3], sky),
-        threshold=threshold,
+        threshold=sample.unit,
         result=result,
     )
 
@@ -130,6 +156,8 @@ def _published_plane(
     """Lift the points as the papers do, which is about the sensor and in metres."""
     centre = sample.centre if sample.sensor is None else np.zeros(3)
     metre = 10.0 ** round(math.log10(sample.unit / _THRESHOLD))
+    if method == "ransac":  # it draws by position
+        points = points[np.lexsort(points.T)]
     problem = SubspaceProblem(
         as_rows(points), Embedding(centre, metre), threshold=sample.unit, random_state=random_state
     )
@@ -137,11 +165,11 @@ def _published_plane(
     return np.append(normals, offsets), result
 
 
-def _refusal(sample: Sample, cause: str) -> ValueError:
+def _refusal(sample: Sample, cause: str, threshold: float) -> ValueError:
     sizes = np.linalg.svd(sample.coordinates - sample.coordinates[:, :1], compute_uv=False)
     if len(sizes) < 3 or sizes[1] <= _LINE_WIDTH * sizes[0]:
         return ValueError("The points lie on a line (are collinear), so they define no plane.")
     return NoRoadError(
-        f"{cause}. Check up and max_tilt, and that the threshold ({sample.unit:g}) is in the "
-        "points' unit and above their noise."
+        f"{cause}. Check {called('up')} and {called('max_tilt')}, and that {called('threshold')} "
+        f"({threshold:g}) is in the points' unit and above their noise."
     )

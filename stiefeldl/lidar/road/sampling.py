@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stiefeldl.compiled import exact_kernel
+from stiefeldl.lidar.points import flat, point_at
 from stiefeldl.validation import Array
 
 # Beyond this many points, the road's own unevenness and not the sample limits the fit.
@@ -59,28 +60,36 @@ def draw_sample(points: Array, returns: Array, unit: float) -> Sample:
 
 def _least_keys(points: Array, returns: Array, wave: Array, limit: float) -> Array:
     """Return as columns, in order of key, the first distinct points with keys up to `limit`."""
-    rows, keys = np.empty(len(points), np.intp), np.empty(len(points))
-    count = _select(points, returns, wave, limit, rows, keys)
-    order = np.argsort(keys[:count])
-    rows, keys = rows[order], keys[order]
-    if not np.diff(keys).all():
+    chosen = np.empty(len(points), np.bool_)
+    _select(flat(points), returns, wave, limit, chosen)
+    rows = np.flatnonzero(chosen)
+    table = np.empty((4, len(rows)))
+    _gather(flat(points), rows, wave, table)
+    table = table.take(np.argsort(table[3]), axis=1)
+    if not np.diff(table[3]).all():
         # A heap of missing returns, wherever it is, would support any plane through it.
-        xyz = points[rows, :3]
-        order = np.lexsort((*xyz.T, keys))
-        rows = rows[order][np.append(True, np.diff(xyz[order], axis=0).any(axis=1))]
-    rows = rows[:_SAMPLE_SIZE]
-    chosen = points.take(rows, axis=0) if points.flags.c_contiguous else points[rows]
-    return chosen[:, :3].T.astype(np.float64, order="C")
+        table = table.take(np.lexsort(table), axis=1)
+        table = table.compress(np.append(True, np.diff(table).any(axis=0)), axis=1)
+    return table[:3, :_SAMPLE_SIZE].copy()
 
 
 @exact_kernel
-def _select(
-    points: Array, returns: Array, wave: Array, limit: float, rows: Array, keys: Array
-) -> int:
-    a, b, c, count = wave[0], wave[1], wave[2], 0
-    for i in range(len(points)):
-        phase = a * points[i, 0] + b * points[i, 1] + c * points[i, 2]
-        key = phase - np.floor(phase)
-        rows[count], keys[count] = i, key
-        count += returns[i] & (key <= limit)
-    return count
+def _key(x: float, y: float, z: float, a: float, b: float, c: float) -> float:
+    phase = a * x + b * y + c * z
+    return phase - np.floor(phase)
+
+
+@exact_kernel
+def _select(values: Array, returns: Array, wave: Array, limit: float, chosen: Array) -> None:
+    a, b, c = wave[0], wave[1], wave[2]
+    for i in range(len(chosen)):
+        x, y, z = point_at(values, i)
+        chosen[i] = returns[i] & (_key(x, y, z, a, b, c) <= limit)
+
+
+@exact_kernel
+def _gather(values: Array, rows: Array, wave: Array, table: Array) -> None:
+    for k in range(len(rows)):
+        x, y, z = point_at(values, rows[k])
+        table[0, k], table[1, k], table[2, k] = x, y, z
+        table[3, k] = _key(x, y, z, wave[0], wave[1], wave[2])

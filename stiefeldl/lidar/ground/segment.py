@@ -1,0 +1,150 @@
+"""`segment_ground`: fit the road plane, grow a surface from it and label every point."""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stiefeldl.lidar.ground.cells import find_floors, mark_between
+from stiefeldl.lidar.ground.grid import N_CELLS, place, subtract
+from stiefeldl.lidar.ground.surface import fit_surface
+from stiefeldl.lidar.plane import NoRoadError, RoadPlane
+from stiefeldl.lidar.points import as_points, measure_each, packed, plane_axes
+from stiefeldl.lidar.road import check_settings, fit_to_sample, sample_scan
+from stiefeldl.lidar.road.sampling import Sample
+from stiefeldl.naming import called
+from stiefeldl.validation import Array, Seed
+
+# The road plane's threshold as a share of the ground's, which makes their defaults agree.
+_PLANE_SHARE = 0.75
+# Ground reaches this many thresholds under the surface. Anything deeper is a reflection.
+_DEPTH = 3.0
+# Where this share of a cell stands on its floor, ground ends at this height and not at 1.
+_CROWDED, _CROWDED_TOP = 0.5, 1 / 3
+# From a vehicle, half of the points lie within about 50 thresholds, and a tenth lie over twice as
+# far out. A cloud is something else if its half is wider than the first of these and it does not
+# thin out so, or if its half is wider than the second.
+_WIDE, _TOO_WIDE, _THINNING = 100, 500, 2
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """The ground of a scan, as a surface and as a mask.
+
+    Attributes
+    ----------
+    inliers : ndarray of bool
+        For each row given, whether it is ground. False for missing returns.
+    inlier_share : float
+        The ground's share of the points, which leave out NaN and (0, 0, 0) rows.
+    plane : RoadPlane
+        The plane that the surface grew from.
+    threshold : float
+    """
+
+    inliers: Array = field(repr=False)
+    inlier_share: float
+    plane: RoadPlane
+    threshold: float
+    _frame: Array = field(repr=False)
+    _field: Array = field(repr=False)
+
+    def distance(self, points: Any) -> Array:
+        """Return the signed height of each point, or of one, above the surface, in their unit.
+
+        Heights are along the plane's normal. Where the scan saw no ground, the surface is a guess.
+        """
+
+        def heights(cloud: Array) -> Array:
+            return self.threshold * subtract(self._field, *place(cloud, self._frame)).astype(float)
+
+        return measure_each(heights, points)
+
+
+def segment_ground(
+    points: Any,
+    *,
+    threshold: float = 0.2,
+    up: ArrayLike = (0, 0, 1),
+    max_tilt: float = 30,
+    where: ArrayLike | None = None,
+    method: str = "auto",
+    random_state: Seed = 0,
+) -> Ground:
+    """Find all of the ground in a scan from a vehicle or a robot, on hills too.
+
+    Parameters
+    ----------
+    points : array of shape (n_points, 3 or more), Cloud, DataFrame or Open3D point cloud
+        As for `fit_road_plane`. Their order, the sensor's height and its beams do not matter.
+    threshold : float, default 0.2
+        How far above the surface ground reaches, in the points' unit: 200 for millimetres. Every
+        other length follows it.
+    up : array of shape (3,), default (0, 0, 1)
+        Roughly where the sky is; (0, -1, 0) in a camera's frame.
+    max_tilt, where, method, random_state
+        As for `fit_road_plane`. They choose the plane to grow from; the surface covers all points.
+
+    Returns
+    -------
+    Ground
+
+    Raises
+    ------
+    NoRoadError
+        If there is no road plane to grow from.
+    ValueError
+        If there are fewer than three points, or they lie on a line.
+
+    Warns
+    -----
+    UserWarning
+        If the cloud is too wide to be one scan from the ground, as an airborne tile is.
+
+    Examples
+    --------
+    >>> from stiefeldl.lidar.simulation import simulate_terrain
+    >>> points, is_ground = simulate_terrain(n_azimuths=400, random_state=0)
+    >>> ground = segment_ground(points)
+    >>> print(f"{ground.inliers[is_ground].mean():.1f} {ground.plane.inliers[is_ground].mean():.1f}")
+    1.0 0.6
+    """
+    threshold, sky, max_tilt = check_settings(method, threshold, up, max_tilt)
+    cloud = packed(as_points(points))
+    returns, sample = scan = sample_scan(cloud, None, _PLANE_SHARE * threshold)
+    doubt = _doubt(sample, threshold)
+    if where is not None:
+        scan = sample_scan(cloud, where, sample.unit)
+    try:
+        plane = fit_to_sample(cloud, *scan, method, sky, max_tilt, random_state, threshold)
+    except NoRoadError as error:
+        raise NoRoadError(f"{error} {doubt}".strip()) from None
+    if doubt:
+        warnings.warn(f"{doubt} Its ground will be wrong in places.", stacklevel=2)
+    axes = plane_axes(plane.normal)
+    frame = np.column_stack([axes, [*(-axes[:2] @ sample.centre), plane.offset]]) / threshold
+    spots, heights = place(cloud, frame)
+    if (n_returns := np.count_nonzero(returns)) < len(cloud):
+        heights[~returns] = np.nan
+    floors = find_floors(spots, heights)
+    surface = fit_surface(floors)
+    tops, inliers = np.ones(N_CELLS**2, np.float32), np.empty(len(cloud), np.bool_)
+    tops[floors.cells[floors.standing > _CROWDED]] = _CROWDED_TOP
+    mark_between(spots, subtract(surface, spots, heights), -_DEPTH, tops, inliers)
+    share = float(np.count_nonzero(inliers) / n_returns)
+    return Ground(inliers, share, plane, threshold, frame, surface)
+
+
+def _doubt(sample: Sample, threshold: float) -> str:
+    """Say why this is no scan from the ground, if it does not look like one."""
+    ranges = np.sort(np.linalg.norm(sample.coordinates[:, :1024], axis=0)) * _PLANE_SHARE
+    half, most = ranges[len(ranges) // 2], ranges[9 * len(ranges) // 10]
+    if half <= (_TOO_WIDE if most >= _THINNING * half else _WIDE):
+        return ""
+    return (
+        "Ground segmentation is for one scan from a vehicle or a robot, but half of these points "
+        f"lie over {half * threshold:,.0f} units from their centre, as in an airborne tile or a "
+        f"merged map, or if {called('threshold')} ({threshold:g}) is not in their unit."
+    )
