@@ -14,6 +14,7 @@ SECTIONS = {
     "orthogonal": ("Orthogonal dictionaries", ["pymanopt", "scikit-learn", "python-picard"]),
     "solvers": ("Solvers", ["pymanopt", "pystop"]),
     "road": ("Road planes", ["open3d"]),
+    "ground": ("The ground", ["pypatchworkpp"]),
     "l0": ("ℓ0 coding and learning", ["spams-bin", "dictlearn", "scikit-learn"]),
     "incoherent": ("Incoherent dictionaries", []),
     "lp": ("ℓp coding and deblurring", ["spams-bin", "skglm", "scikit-image"]),

@@ -17,6 +17,8 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _SPACE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(\s\d{3})+([.,]\d+)?")
 # In order of preference. None is white space.
 _DELIMITERS = (";", "\t", "|", None, ",")
+# From here on float64 skips whole numbers, as it would those of a clock in nanoseconds.
+_EXACT = 2**53
 
 
 class Line(NamedTuple):
@@ -83,13 +85,8 @@ def parse_rows(
     path: PathLike, lines: list[Line], delimiter: str | None, width: int, columns: list[int]
 ) -> Array:
     """Read `columns` of lines that must each have `width` fields, or name the line at fault."""
-    try:  # NumPy's parser is fast, and takes the plain case
-        texts = [line.text for line in lines]
-        table = np.loadtxt(texts, delimiter=delimiter, comments=None, ndmin=2)
-        if table.shape[1] == width:
-            return table[:, columns]
-    except ValueError:
-        pass
+    if (table := _parse_plainly(lines, delimiter, width)) is not None:
+        return table[:, columns]
     cells = []
     for line in lines:
         fields = split(line.text, delimiter)
@@ -107,20 +104,55 @@ def parse_rows(
                     "number.",
                 )
             cells.append(fields[column])
-    _check_decimal_commas(path, cells, delimiter)
+    if cell := _doubtful_comma(cells, delimiter):
+        raise FileFormatError(
+            path,
+            f"cannot tell whether the comma in {cell!r} marks decimals or thousands; save the "
+            "numbers with decimal points and no grouping.",
+        )
     return np.array([float(cell.replace(",", ".")) for cell in cells]).reshape(len(lines), -1)
 
 
-def _check_decimal_commas(path: PathLike, cells: list[str], delimiter: str | None) -> None:
-    """Refuse commas that could just as well group thousands.
+def parse_columns(lines: list[Line], delimiter: str | None, width: int) -> list[Array]:
+    """Read every column of lines that `parse_rows` has passed, each in a type that loses nothing.
+
+    That is float64 with NaN for a gap, int64 for whole numbers too long for it, or else text.
+    """
+    table = _parse_plainly(lines, delimiter, width)
+    if table is not None and not (np.isfinite(table) & (np.abs(table) >= _EXACT)).any():
+        return list(table.T.copy())
+    rows = [split(line.text, delimiter)[:width] for line in lines]
+    return [_parse_cells(cells, delimiter) for cells in zip(*rows, strict=True)]
+
+
+def _parse_plainly(lines: list[Line], delimiter: str | None, width: int) -> Array | None:
+    """Try NumPy's parser, which is fast and takes the plain case."""
+    try:
+        texts = [line.text for line in lines]
+        table = np.loadtxt(texts, delimiter=delimiter, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return table if table.shape[1] == width else None
+
+
+def _parse_cells(cells: Sequence[str], delimiter: str | None) -> Array:
+    filled = [cell for cell in cells if cell]
+    if count_numbers(filled) < len(filled) or _doubtful_comma(filled, delimiter):
+        return np.array(cells)
+    numbers = np.array([float(cell.replace(",", ".") or "nan") for cell in cells])
+    if all(cell.lstrip("+-").isdecimal() for cell in cells) and np.abs(numbers).max() >= _EXACT:
+        whole = np.array([int(cell) for cell in cells])
+        return whole if whole.dtype.kind in "iu" else np.array(cells)
+    return numbers
+
+
+def _doubtful_comma(cells: list[str], delimiter: str | None) -> str | None:
+    """Return a cell whose comma could just as well group thousands, if there is one.
 
     Semicolons settle it: spreadsheets use them where the comma marks decimals.
     """
     commas = [cell for cell in cells if "," in cell]
     mixed = any("." in cell for cell in cells)
     if commas and (mixed or (delimiter != ";" and all(map(_THOUSANDS.fullmatch, commas)))):
-        raise FileFormatError(
-            path,
-            f"cannot tell whether the comma in {commas[0]!r} marks decimals or thousands; save the "
-            "numbers with decimal points and no grouping.",
-        )
+        return commas[0]
+    return None

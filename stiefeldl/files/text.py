@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 from stiefeldl.files.characters import read_text
 from stiefeldl.files.fields import (
@@ -12,13 +13,14 @@ from stiefeldl.files.fields import (
     count_numbers,
     filled_fields,
     numbered_lines,
+    parse_columns,
     parse_rows,
     split,
 )
 from stiefeldl.files.paths import FileFormatError, PathLike
 from stiefeldl.validation import Array
 
-__all__ = ["read_table", "read_text"]
+__all__ = ["Table", "open_table", "read_table", "read_text"]
 
 # What pandas, R and spreadsheets call a column of row numbers.
 _INDEX_NAME = re.compile(r"|unnamed: \d+(\.\d+)?|index|id|row|\.\.\.1")
@@ -26,8 +28,33 @@ _INDEX_NAME = re.compile(r"|unnamed: \d+(\.\d+)?|index|id|row|\.\.\.1")
 _DATA_WORD = re.compile(r"[+-]?\d*\.\d+(?![.\d]).*|[+-]?\d+|na|nan|null|none|#.+|\?", re.IGNORECASE)
 # The layout is judged on about this many lines, spread over the file.
 _SNIFFED_LINES = 50
+# What a column holds is judged on this many rows.
+_HEAD_LINES = 2000
 
 ColumnChoice = Callable[[list[str] | None, int], Sequence[int]]
+
+
+class Table(NamedTuple):
+    """The rows of a file, not yet parsed. Its first `n_index` columns only label them."""
+
+    path: PathLike
+    lines: list[Line]
+    delimiter: str | None
+    width: int
+    names: list[str] | None
+    n_index: int
+
+    def numbers(self, columns: Sequence[int]) -> Array:
+        """Read these columns as float64, or name the line at fault."""
+        return parse_rows(self.path, self.lines, self.delimiter, self.width, list(columns))
+
+    def columns(self) -> list[Array]:
+        """Read every column, as numbers or else as text."""
+        return parse_columns(self.lines, self.delimiter, self.width)
+
+    def head(self) -> "Table":
+        """Return as many of the first rows as settle what a column is."""
+        return self._replace(lines=self.lines[:_HEAD_LINES])
 
 
 def read_table(path: PathLike, choose: ColumnChoice | None = None) -> Array:
@@ -36,6 +63,15 @@ def read_table(path: PathLike, choose: ColumnChoice | None = None) -> Array:
     Title lines, a header, comments and columns of row numbers are left out. `choose` gets the
     column names, if any, and the number of columns, and returns the columns to read.
     """
+    table = _, lines, delimiter, width, names, first = open_table(path)
+    if choose is None:
+        _warn_of_doubts(path, names, lines, delimiter, first)
+        return table.numbers(range(first, width))
+    return table.numbers([first + k for k in choose(names and names[first:], width - first)])
+
+
+def open_table(path: PathLike) -> Table:
+    """Find a table's rows, its delimiter and its lower-case column names."""
     every_line = numbered_lines(read_text(path))
     lines = [line for line in every_line if line.has_content]
     sniffed = lines[:: -max(1, len(lines) // _SNIFFED_LINES)]
@@ -51,14 +87,9 @@ def read_table(path: PathLike, choose: ColumnChoice | None = None) -> Array:
         names = _short_header(path, preamble[-1], lines, delimiter, width)
     if names is None and _is_numbered_header(path, lines, delimiter, width):
         lines = lines[1:]
-    _check_count(path, preamble, len(lines))
-    first = _count_index_columns(names or [], lines, delimiter)
-    if choose is None:
-        _warn_of_doubts(path, names, lines, delimiter, first)
-    chosen = (
-        range(width - first) if choose is None else choose(names and names[first:], width - first)
-    )
-    return parse_rows(path, lines, delimiter, width, [first + column for column in chosen])
+    lines = _counted_rows(path, preamble, lines, width)
+    n_index = _count_index_columns(names or [], lines, delimiter)
+    return Table(path, lines, delimiter, width, names, n_index)
 
 
 def _usual_width(path: PathLike, lines: list[Line], delimiter: str | None) -> int:
@@ -179,11 +210,27 @@ def _warn_of_doubts(
             warnings.warn(message, stacklevel=3)
 
 
-def _check_count(path: PathLike, preamble: list[Line], n_rows: int) -> None:
-    """Hold the file to a row count on a line of its own, as PTS files have."""
-    counts = [int(text) for line in preamble if (text := line.text.strip(' \t,;"')).isdecimal()]
-    if counts and counts[-1] != n_rows:
-        raise FileFormatError(
-            path,
-            f"its header claims {counts[-1]:,} rows, but it holds {n_rows:,}; is it truncated?",
-        )
+def _counted_rows(
+    path: PathLike, preamble: list[Line], lines: list[Line], width: int
+) -> list[Line]:
+    """Hold the rows to a count on a line of its own. A PTS file has one above each of its scans."""
+    counts = [count for line in preamble if (count := _lone_count(line)) is not None]
+    if not counts:
+        return lines
+    found = [(-1, counts[-1])]
+    if width > 1:
+        found += [(i, n) for i, line in enumerate(lines) if (n := _lone_count(line)) is not None]
+    rows = []
+    for (start, count), (end, _) in pairwise([*found, (len(lines), 0)]):
+        if count != end - start - 1:
+            source = "its header" if start < 0 else f"line {lines[start].number}"
+            raise FileFormatError(
+                path,
+                f"{source} claims {count:,} rows, but {end - start - 1:,} follow; is it truncated?",
+            )
+        rows += lines[start + 1 : end]
+    return rows
+
+
+def _lone_count(line: Line) -> int | None:
+    return int(text) if (text := line.text.strip(' \t,;"')).isdecimal() else None

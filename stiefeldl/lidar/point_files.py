@@ -1,74 +1,31 @@
 """Point files, by their extension."""
 
-import re
 import warnings
 from functools import partial
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from stiefeldl.files.matrices import read_matrix
 from stiefeldl.files.paths import FileFormatError, PathLike, atomic_path, input_file
-from stiefeldl.files.text import read_table
-from stiefeldl.lidar.formats.las import read_las, write_las
-from stiefeldl.lidar.formats.pcd_ply import read_pcd, read_ply, write_with_open3d
-from stiefeldl.lidar.formats.raw import columns_by_name, read_raw, write_raw
+from stiefeldl.lidar.cloud import Cloud
+from stiefeldl.lidar.formats import las, pcd, ply, raw, tables
 from stiefeldl.lidar.points import as_points
-from stiefeldl.validation import Array
-
-# "x", "X (m)", "x_m", "pos.x" and "Point X", but not "nx" or "normal_x".
-_AXIS_NAME = r"((pos|position|point|coord|field)[ ._]?)?({})([ _]*([(\[].*|[cm]?m|ft|coord\w*))?"
-_AXES = ("x|easting|east", "y|northing|north", "z|elevation|height|altitude|up")
-
-
-def _read_text(path: Path) -> Array:
-    return read_table(path, partial(_coordinate_columns, path))
-
-
-def _coordinate_columns(path: Path, names: list[str] | None, width: int) -> list[int]:
-    if width < 3:
-        raise FileFormatError(path, f"it has {width} columns, but points need x, y and z.")
-    found = [_find_column(names or [], axis) for axis in _AXES]
-    columns = [column for column in found if column is not None]
-    if len(columns) == 3:
-        return columns
-    if names and (width > 3 or any(column not in (None, i) for i, column in enumerate(found))):
-        message = f"{path}: found no columns named x, y and z, so read {', '.join(names[:3])}."
-        warnings.warn(message, stacklevel=2)
-    return [0, 1, 2]
-
-
-def _find_column(names: list[str], spellings: str) -> int | None:
-    for spelling in spellings.split("|"):
-        for column, name in enumerate(names):
-            if re.fullmatch(_AXIS_NAME.format(spelling), name):
-                return column
-    return None
-
-
-def _write_text(path: Path, points: Array) -> None:
-    delimiter = {".csv": ",", ".tsv": "\t"}.get(path.suffix, " ")
-    header = {".csv": "x,y,z\n", ".tsv": "x\ty\tz\n", ".pts": f"{len(points)}\n"}
-    # The shortest digits that read back as the same number.
-    rows = "".join(delimiter.join(row) + "\n" for row in points[:, :3].astype(str).tolist())
-    path.write_text(header.get(path.suffix, "") + rows, encoding="ascii")
-
-
-def _write_npy(path: Path, points: Array) -> None:
-    np.save(path, points[:, :3])
-
+from stiefeldl.naming import called
+from stiefeldl.validation import Array, check_count
 
 _TEXT = (".csv", ".tsv", ".txt", ".xyz", ".xyzn", ".xyzrgb", ".pts", ".asc")
 _FORMATS: dict[str, tuple[Any, Any]] = {
-    ".bin": (read_raw, write_raw),
-    ".pcd": (read_pcd, write_with_open3d),
-    ".ply": (read_ply, write_with_open3d),
-    ".las": (read_las, write_las),
-    ".laz": (read_las, write_las),
-    ".npy": (read_matrix, _write_npy),
-    **dict.fromkeys(_TEXT, (_read_text, _write_text)),
+    ".bin": (raw.read_raw, raw.write_raw),
+    ".pcd": (pcd.read_pcd, pcd.write_pcd),
+    ".ply": (ply.read_ply, ply.write_ply),
+    ".las": (las.read_las, las.write_las),
+    ".laz": (las.read_las, las.write_las),
+    ".npy": (tables.read_npy, tables.write_npy),
+    **dict.fromkeys(_TEXT, (tables.read_text_points, tables.write_text_points)),
 }
+TABLE_SUFFIXES = (".npy", *_TEXT)
 POINT_SUFFIXES = tuple(_FORMATS)
 
 
@@ -81,7 +38,11 @@ def _format(path: PathLike) -> tuple[Any, Any]:
 
 
 def read_points(
-    path: PathLike, *, keep_invalid: bool = False, bin_columns: int | None = None
+    path: PathLike,
+    *,
+    keep_invalid: bool = False,
+    bin_columns: int | None = None,
+    columns: tables.Columns | None = None,
 ) -> Array:
     """Read the coordinates in a point file.
 
@@ -91,9 +52,12 @@ def read_points(
         A KITTI or nuScenes `.bin`, or a PCD, PLY, LAS, LAZ, `.npy`, XYZ, PTS or CSV file.
     keep_invalid : bool, default False
         Whether to keep rows with NaN or infinity, so that rows line up with a file of labels.
+        A LAS file's withheld points are NaN.
     bin_columns : int, optional
-        The float32 values for each point in a `.bin` file. By default 4 (KITTI), or 5 for
-        nuScenes, which is known by the name `.pcd.bin` or by its column of ring numbers.
+        The float32 values for each point in a `.bin` file. By default it is found, with a warning
+        unless it is KITTI's 4 or nuScenes' 5.
+    columns : three of str or int, optional
+        The columns of x, y and z in a text or `.npy` file, by name or by number from 1.
 
     Returns
     -------
@@ -114,19 +78,73 @@ def read_points(
     ...     read_points(f"{folder}/scan.csv")
     array([[1., 2., 3.]])
     """
+    return _read(path, False, keep_invalid, bin_columns, columns).points
+
+
+def read_cloud(
+    path: PathLike,
+    *,
+    keep_invalid: bool = False,
+    bin_columns: int | None = None,
+    columns: tables.Columns | None = None,
+) -> Cloud:
+    """Read a point file with all of its fields, such as intensity, colour, ring and time.
+
+    Parameters
+    ----------
+    path, keep_invalid, bin_columns, columns
+        As for `read_points`.
+
+    Returns
+    -------
+    Cloud
+        Its fields have the file's names and types. Colours are "red", "green" and "blue".
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_cloud(f"{folder}/scan.ply", Cloud([[1, 2, 3]], {"time": [0.5]}))
+    ...     read_cloud(f"{folder}/scan.ply").fields
+    {'time': array([0.5])}
+    """
+    return _read(path, True, keep_invalid, bin_columns, columns)
+
+
+def check_columns(columns: Any) -> list[str | int]:
+    """Validate a choice of three columns, which may also be one string with commas."""
+    chosen = columns.split(",") if isinstance(columns, str) else columns
+    chosen = list(chosen) if np.iterable(chosen) else []
+    if len(chosen) != 3 or not all(isinstance(column, str | Integral) for column in chosen):
+        raise ValueError(
+            f"{called('columns')} must be three names, or numbers from 1, but is {columns!r}."
+        )
+    return chosen
+
+
+def _read(
+    path: PathLike, with_fields: bool, keep_invalid: bool, bin_columns: int | None, columns: Any
+) -> Cloud:
     source = input_file(path)
     read = _format(source)[0]
-    table = read(source, bin_columns) if read is read_raw else read(source)
-    try:
-        points = np.array(as_points(table, "its array")[:, :3], order="C")
-    except ValueError as error:
-        raise FileFormatError(path, str(error)) from None
-    if np.isfinite(points).all():
-        return points
-    finite = np.isfinite(points).all(axis=1)
+    if source.suffix.lower() in TABLE_SUFFIXES:
+        read = partial(read, columns=None if columns is None else check_columns(columns))
+    elif columns is not None:
+        raise FileFormatError(path, f"{called('columns')} is only for text and .npy files.")
+    if read is raw.read_raw:
+        read = partial(read, width=_checked_width(bin_columns))
+    cloud = read(source, with_fields)
+    cloud.points = np.ascontiguousarray(cloud.points)
+    if np.isfinite(cloud.points).all():
+        return cloud
+    finite = np.isfinite(cloud.points).all(axis=1)
     if not finite.any():
         raise FileFormatError(path, "all of its points are NaN or infinite.")
-    return points if keep_invalid else points[finite]
+    return cloud if keep_invalid else cloud[finite]
+
+
+def _checked_width(bin_columns: int | None) -> int | None:
+    return None if bin_columns is None else check_count(bin_columns, "bin_columns", 3)
 
 
 def write_points(path: PathLike, points: Any) -> None:
@@ -138,13 +156,41 @@ def write_points(path: PathLike, points: Any) -> None:
         Any format that `read_points` reads. All keep float64, except that LAS and LAZ hold a grid
         of 0.0001 units, and `.bin` holds float32 and refuses points that this would move.
     points : array of shape (n_points, 3 or more), or Open3D point cloud
-        Further columns are written only to `.bin`, as reflectance and ring.
+        Further columns are written only to `.bin`, as reflectance and ring; `write_cloud` keeps
+        them everywhere.
     """
-    write, cloud = _format(path)[1], as_points(points)
-    if write is write_raw:
-        write = partial(write_raw, n_columns=columns_by_name(path))
+    table = as_points(points)
+    is_raw = _format(path)[1] is raw.write_raw
+    _write(path, Cloud(table if is_raw else table[:, :3]), None)
+
+
+def write_cloud(path: PathLike, cloud: Any, *, bin_columns: int | None = None) -> None:
+    """Write points with every field that the format can hold, and warn of any that it cannot.
+
+    Parameters
+    ----------
+    path : path
+        As for `write_points`. A cloud from a LAS file keeps its header and grid in another.
+    cloud : Cloud, or anything that `Cloud` takes
+    bin_columns : int, optional
+        The float32 values for each point in a `.bin` file. By default 4, or 5 under the name
+        `.pcd.bin`, or as many as the `.bin` had that the cloud was read from.
+    """
+    if left_out := _write(path, Cloud(cloud), _checked_width(bin_columns)):
+        # Without the path, so that a batch says it once.
+        message = f"{Path(path).suffix} has no room for {', '.join(left_out)}, so left out."
+        warnings.warn(message, stacklevel=2)
+
+
+def _write(path: PathLike, cloud: Cloud, width: int | None) -> list[str]:
+    write = _format(path)[1]
+    if not len(cloud):
+        raise FileFormatError(path, "there are no points to write.")
+    if write is raw.write_raw:
+        read_with = cloud.header if isinstance(cloud.header, int) else 0
+        write = partial(write, width=width or max(raw.columns_by_name(path), read_with))
     with atomic_path(path) as temporary:
         try:
-            write(temporary, cloud)
+            return write(temporary, cloud)
         except ValueError as error:
             raise FileFormatError(path, str(error)) from None

@@ -14,9 +14,14 @@ _MAX_TRANSPOSED_ROWS, _MAX_ATTRIBUTES = 4, 16
 _LARGEST_COORDINATE = 1e30
 
 
+def is_open3d(points: Any) -> bool:
+    """Tell an Open3D cloud, legacy or tensor, without importing Open3D."""
+    return type(points).__module__.startswith("open3d") and "PointCloud" in type(points).__name__
+
+
 def as_points(points: Any, name: str = "points") -> Array:
-    """Return an array, a DataFrame or an Open3D cloud as floats with x, y and z in front."""
-    if type(points).__module__.startswith("open3d") and "PointCloud" in type(points).__name__:
+    """Return an array, a DataFrame or any cloud as floats with x, y and z in front."""
+    if is_open3d(points):
         if hasattr(points, "points"):
             points = np.asarray(points.points)
         else:

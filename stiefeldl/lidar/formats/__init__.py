@@ -1,1 +1,5 @@
-"""The point formats that need more than a table reader, and the checks that their readers lack."""
+"""The point formats.
+
+A reader takes a path and whether fields are wanted, and returns a `Cloud` with a row for each of
+the file's. A writer takes a path and a `Cloud`, and returns the names of the fields it left out.
+"""
