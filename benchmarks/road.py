@@ -118,8 +118,7 @@ def labelled():
         "algebraic AUC as the DPCP papers do. Our times include validation and labelling every "
         f"point. Open3D {open3d.__version__} runs `segment_plane` on all cores, with its early "
         f"stop, on a cloud built beforehand; its scores are means over {len(SEEDS)} seeds. "
-        "These scans were in view when the last refit of `auto` was designed, and its angle "
-        "depends on the order of the rows, by about as much as it differs from Open3D's.",
+        "These scans were in view when the last refit of `auto` was designed.",
         COLUMNS,
         list(rows(runs)),
         verdict(runs),

@@ -65,7 +65,10 @@ def main():
     for method in ("pennmf", "auto"):  # compile before the clock runs
         for points, is_road in (scans[0], scans[-1]):
             measure(method, points, is_road)
-    results = np.array([[measure(method, *scan) for scan in scans] for method in METHODS])
+    results = np.empty((len(METHODS), len(scans), len(MEASURES)))
+    for method, figures in zip(METHODS, results, strict=True):
+        print(f"Running {method} on {len(scans)} scans", flush=True)
+        figures[:] = [measure(method, *scan) for scan in scans]
     rows = []
     for method, figures in zip(METHODS, results, strict=True):
         found = figures[np.isfinite(figures[:, 0])]

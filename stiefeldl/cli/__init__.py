@@ -29,7 +29,7 @@ _INTERRUPTED = 130
 @click.version_option(stiefeldl.__version__, prog_name="stiefeldl")
 @click.pass_context
 def command(context: click.Context) -> None:
-    """Learn sparsifying dictionaries, restore images and fit LiDAR road planes."""
+    """Learn sparsifying dictionaries, restore images and find the ground in LiDAR scans."""
     context.with_resource(known_as(flag_names(command.commands[str(context.invoked_subcommand)])))
 
 

@@ -40,6 +40,10 @@ class Cloud:
     (Cloud(1 points; ring), array([4]))
     """
 
+    points: Array
+    fields: dict[str, Array]
+    header: Any
+
     def __init__(
         self, points: Any, fields: Mapping[str, Any] | None = None, header: Any = None
     ) -> None:

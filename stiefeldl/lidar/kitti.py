@@ -13,6 +13,10 @@ from stiefeldl.validation import Array, check_count
 
 # SemanticKITTI's road and lane marking.
 ROAD_CLASSES = (40, 60)
+# Those, and parking, pavement, other ground and terrain.
+GROUND_CLASSES = (*ROAD_CLASSES, 44, 48, 49, 72)
+# Unlabelled points, outliers and vegetation, which Patchwork++ leaves out of its scores.
+_UNSCORED_CLASSES = (0, 1, 70)
 RAW_CALIBRATION = ("calib_cam_to_cam.txt", "calib_velo_to_cam.txt")
 _ENTRY = re.compile(r"^[ \t]*([A-Za-z]\w*)[ \t]*[:= \t](.*)$", re.MULTILINE)
 # The files give about seven digits, so a matrix further than this from a rotation is damaged.
@@ -136,6 +140,11 @@ def read_labels(path: PathLike, n_points: int | None = None) -> Array:
     if classes.max() > _MAX_CLASS:
         raise FileFormatError(path, f"not SemanticKITTI labels: it has the class {classes.max()}.")
     return classes
+
+
+def ground_labels(classes: Array) -> tuple[Array, Array]:
+    """Return which of SemanticKITTI's classes are ground, and which count in a score."""
+    return np.isin(classes, GROUND_CLASSES), ~np.isin(classes, _UNSCORED_CLASSES)
 
 
 def read_plane(path: PathLike) -> Array:

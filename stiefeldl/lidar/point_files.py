@@ -111,7 +111,7 @@ def read_cloud(
     return _read(path, True, keep_invalid, bin_columns, columns)
 
 
-def check_columns(columns: Any) -> list[str | int]:
+def check_columns(columns: Any) -> tables.Columns:
     """Validate a choice of three columns, which may also be one string with commas."""
     chosen = columns.split(",") if isinstance(columns, str) else columns
     chosen = list(chosen) if np.iterable(chosen) else []

@@ -1,4 +1,4 @@
-"""How well a plane agrees with a scan's labelled road."""
+"""How well a plane agrees with a scan's labelled road, and a mask with its labelled ground."""
 
 from typing import Any, NamedTuple
 
@@ -73,6 +73,32 @@ def score_road_plane(
         f1=float(2 * (inliers & road).sum() / (inliers.sum() + road.sum())),
         algebraic_auc=_auc(distances / np.sqrt(np.square(xyz).sum(axis=1) + 1), road),
     )
+
+
+class GroundScore(NamedTuple):
+    """A mask's agreement with labels. A share of no points is NaN."""
+
+    precision: float
+    recall: float
+    f1: float
+
+
+def score_ground(
+    inliers: ArrayLike, is_ground: ArrayLike, where: ArrayLike | None = None
+) -> GroundScore:
+    """Score a mask, such as `Ground.inliers`, against labels, on the points that `where` marks.
+
+    Examples
+    --------
+    >>> score_ground([True, True, False], [True, False, False]).precision
+    0.5
+    """
+    n_points = np.size(inliers)
+    scored = slice(None) if where is None else as_mask(where, "where", n_points)
+    found = as_mask(inliers, "inliers", n_points)[scored]
+    true = as_mask(is_ground, "is_ground", n_points)[scored]
+    totals = found.sum(), true.sum(), (found.sum() + true.sum()) / 2
+    return GroundScore(*(float((found & true).sum() / n) if n else np.nan for n in totals))
 
 
 def _auc(distances: Array, road: Array) -> float:

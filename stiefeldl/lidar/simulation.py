@@ -147,13 +147,13 @@ def simulate_terrain(
     """
     generator = make_generator(random_state)
     n_beams, n_azimuths = check_count(n_beams, "n_beams"), check_count(n_azimuths, "n_azimuths")
-    rays = _rays(n_beams, n_azimuths).reshape(3, n_beams, n_azimuths)
-    heading = rays[:2, 0] / np.hypot(*rays[:2, 0])
+    level = _rays(n_beams, n_azimuths).reshape(3, n_beams, n_azimuths)
+    heading = level[:2, 0] / np.hypot(*level[:2, 0])
     distances = np.arange(_STEP, _RANGE, _STEP)
     sensor = np.array([0, 0, height(np.zeros(1), np.zeros(1))[0] + _SENSOR_HEIGHT])
     profiles = height(*(heading[:, :, None] * distances)) - sensor[2]
     lean = np.arctan((profiles[:, 0] + _SENSOR_HEIGHT) / _STEP)
-    elevations = np.arcsin(rays[2]) + lean
+    elevations = np.arcsin(level[2]) + lean
     rays = np.array([*(heading[:, None] * np.cos(elevations)), np.sin(elevations)]).reshape(3, -1)
     reach = [
         _first_crossing(distances, profile, slopes)
@@ -198,7 +198,8 @@ def _objects(
         # It goes as far down as up, so that no gap opens under it on a slope.
         solids.append(foot + np.outer([-1, 1], size * [0.5, 0.5, 1]))
         if (size == _TRUNK).all():
-            crowns.append(foot + [0, 0, size[2] + _CROWN[2] / 2] + np.outer([-0.5, 0.5], _CROWN))
+            foot[2] += size[2] + _CROWN[2] / 2
+            crowns.append(foot + np.outer([-0.5, 0.5], _CROWN))
     return solids, crowns
 
 

@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 
 from stiefeldl import (
+    Cloud,
+    read_cloud,
     read_image,
     read_plane,
     read_points,
     simulate_street,
+    write_cloud,
     write_image,
     write_points,
 )
@@ -107,6 +110,7 @@ def test_an_input_is_never_overwritten(cli, sequence):
         (["00/velodyne/a.bin", "--planes", "--calib", "00/labels"], "found no calibration"),
         (["00/velodyne/a.bin", "--labels", "00/velodyne/b.bin"], "labels, but the scan has"),
         (["--overlay"], "need a scan"),
+        (["00", "--columns", "a,b"], "--columns must be three"),
     ],
 )
 def test_bad_input_gets_one_line(cli, sequence, arguments, cause):
@@ -116,3 +120,61 @@ def test_bad_input_gets_one_line(cli, sequence, arguments, cause):
 def test_kitti_calibration_without_its_transform(cli, data, tmp_path):
     scan = data / "kitti/semantic/sequences/00/velodyne/000000.bin"
     assert cli("road", scan, "--planes", "--out", tmp_path).refused("calib.txt", "transform")
+
+
+@pytest.mark.parametrize("command", ["road", "ground"])
+def test_clouds_keep_their_fields_and_the_mask_lines_up(cli, sequence, street, command):
+    points = np.vstack([[np.nan] * 3, street.points]).astype(np.float32)
+    write_cloud("a.pcd", Cloud(points, {"row": np.arange(len(points), dtype=np.uint16)}))
+    outcome = cli(command, "a.pcd", "--clouds", "ply", "--mask")
+    assert (outcome.status, outcome.err) == (0, "")
+    mask, found = np.load("out/mask/a.npy"), read_cloud(f"out/{command}/a.ply")
+    assert mask[1:][street.is_road].mean() > 0.99
+    np.testing.assert_array_equal(found["row"], np.flatnonzero(mask))
+    np.testing.assert_array_equal(found.points, points[mask])
+    np.testing.assert_array_equal(read_cloud("out/rest/a.ply")["row"], np.flatnonzero(~mask)[1:])
+
+
+def test_a_batch_says_once_what_its_format_cannot_hold(cli, sequence, street):
+    for name in "ab":
+        write_cloud(f"{name}.ply", Cloud(street.points, {"time": street.points[:, 0]}))
+    assert cli("road", "a.ply", "b.ply", "--clouds", "bin").err.count("no room for time") == 1
+
+
+@pytest.mark.parametrize("columns", ["E,N,H", "3,2,1"])
+def test_columns_choose_the_coordinates(cli, sequence, street, columns):
+    np.savetxt("a.txt", street.points[:, ::-1], "%.3f", header="H N E", comments="")
+    (record,) = records(cli("road", "a.txt", "--columns", columns, "--json"))
+    assert record["sensor_height"] == pytest.approx(1.73, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "option",
+    [["--calib", "00"], ["--images", "00"], ["--columns", "1,2,3"], ["--seed", 1], ["--out", "b"]],
+)
+def test_an_option_without_effect_is_pointed_out(cli, sequence, option):
+    status, _, err = cli("road", sequence, *option)
+    assert (status, err.count("\n")) == (0, 1)
+    assert f"{option[0]} has no effect" in err
+
+
+def test_ground_shares_the_scores_and_the_pictures(cli, sequence):
+    options = "--labels", sequence, "--picture", "--overlay", "--planes", "--in-view", "--json"
+    outcome = cli("ground", sequence / "velodyne/a.bin", *options)
+    (record,) = records(outcome)
+    assert (outcome.status, outcome.err, len(record["files"])) == (0, "", 3)
+    assert record["recall"] > 0.99
+    assert read_plane("out/planes/a.txt") == pytest.approx([0, -1, 0, 1.73], abs=0.01)
+    assert read_image("out/birds_eye/a.png").std() > 0
+
+
+def test_ground_with_no_scan_runs_on_simulated_hills(cli):
+    status, out, err = cli("ground")
+    assert (status, out.count("\n")) == (0, 1)
+    assert "F1 0.99" in out
+    assert "simulated" in err
+
+
+def test_ground_names_the_scan_that_is_an_airborne_tile(cli, data):
+    err = cli("ground", data / "clouds/airborne_utm.pcd").err
+    assert "airborne_utm.pcd: Ground segmentation is for one scan from a vehicle" in err

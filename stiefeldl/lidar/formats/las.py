@@ -91,7 +91,7 @@ def _check_count(path: Path, header: Any) -> None:
 
 
 def _make_one_chunk(header: Any) -> None:
-    """LASzip 1.x wrote all points as one chunk and gave it no size, which the decompressor needs."""
+    """LASzip 1.x wrote all points as one chunk, without the size that the decompressor needs."""
     for record in header.vlrs.get("LasZipVlr"):
         data = bytearray(record.record_data)
         if struct.unpack_from("<H", data)[0] == _POINTWISE:
@@ -185,8 +185,8 @@ def _in_las_terms(fields: attributes.Fields) -> attributes.Fields:
     if all(fields[name].dtype != np.uint16 for name in found.values()):
         for name, values in attributes.colour_bytes(fields).items():
             fields[name] = values.astype(np.uint16) * (_FULL_SCALE // 255)
-    if name := attributes.find_intensity(fields):
-        found["intensity"] = name
+    if intensity := attributes.find_intensity(fields):
+        found["intensity"] = intensity
     for standard, name in found.items():
         values = fields.pop(name)
         if (cast := attributes.exactly(values, np.uint16)) is None:

@@ -3,7 +3,7 @@
 import struct
 from itertools import accumulate
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -182,7 +182,7 @@ def write_pcd(path: Path, cloud: Cloud) -> list[str]:
         return left_out
     named = attributes.distinct((_NORMALS.get(name, name), fields[name]) for name in fields)
     columns = dict(zip("xyz", points.T, strict=True)) | _pack_colours(named)
-    entries = {
+    entries: dict[str, list[Any]] = {
         "VERSION": ["0.7"],
         "FIELDS": list(columns),
         "SIZE": [values.itemsize for values in columns.values()],

@@ -94,7 +94,8 @@ def _elements(path: Path, header: headed.Header) -> tuple[str, list[_Element]]:
 def _ascii_columns(
     path: Path, rows: list[Line], vertex: _Element, axes: list[int], with_fields: bool
 ) -> list[Array | None]:
-    width, lists = len(vertex.properties), {}
+    width = len(vertex.properties)
+    lists: dict[int, list[list[str]]] = {}
     if vertex.has_lists:
         rows, lists = _take_lists(path, rows, vertex)
     xyz = parse_rows(path, rows, None, width, axes)

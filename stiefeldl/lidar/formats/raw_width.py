@@ -9,7 +9,7 @@ KITTI, NUSCENES = 4, 5
 _WIDTHS = range(3, 25)
 # No scanner has more lasers than this.
 _MAX_RING = 255
-# The values are judged on this many runs of this length, and not at all if they are fewer than this.
+# The values are judged on this many runs of this length, and not at all if fewer than this.
 _N_RUNS, _RUN, _MIN_VALUES = 24, 128, 120
 # A width is ruled out if it leaves this many times the least variance unexplained, or in a small
 # file as many more as chance could.

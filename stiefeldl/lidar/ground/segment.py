@@ -108,8 +108,8 @@ def segment_ground(
     >>> from stiefeldl.lidar.simulation import simulate_terrain
     >>> points, is_ground = simulate_terrain(n_azimuths=400, random_state=0)
     >>> ground = segment_ground(points)
-    >>> print(f"{ground.inliers[is_ground].mean():.1f} {ground.plane.inliers[is_ground].mean():.1f}")
-    1.0 0.6
+    >>> print(f"{ground.inliers[is_ground].mean():.0%}")
+    100%
     """
     threshold, sky, max_tilt = check_settings(method, threshold, up, max_tilt)
     cloud = packed(as_points(points))

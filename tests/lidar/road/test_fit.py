@@ -34,6 +34,10 @@ def wall(rng, count, y):
     return box(rng, count, [-30, y, -HEIGHT], [30, y, 3])
 
 
+def bushes(rng, count, y):
+    return box(rng, count, [-30, y, -HEIGHT], [30, y + 10, 2.5 - HEIGHT])
+
+
 def assert_road(plane, normal=UP, sensor=(0, 0, 0), unit=1, degrees=0.1):
     assert np.degrees(np.arccos(min(plane.normal @ normal, 1))) < degrees
     assert plane.distance(sensor) == pytest.approx(HEIGHT * unit, abs=0.02 * unit)
@@ -65,6 +69,7 @@ SCENES = {
     "a roof alone": lambda rng: [level(rng, 8000, 3)],
     "reflections": lambda rng: [box(rng, 2500, [-30, -6, -5], [30, 6, -2]), wall(rng, 2500, 6)],
     "a mirrored layer": lambda rng: [level(rng, 1200, -3), wall(rng, 1200, 6)],
+    "bushes": lambda rng: [bushes(rng, 12_750, 6), bushes(rng, 12_750, -16)],
     "clutter": lambda rng: [box(rng, 16_000, [-30, -6, -1.5], [30, 6, 2])],
 }
 
@@ -92,6 +97,22 @@ def test_missing_returns_that_were_moved_into_a_map_frame(street):
     origin = np.array([5e5, 54e5, 300])
     points = np.vstack([street.points, np.zeros((60_000, 3))]) + origin
     assert_road(fit_road_plane(points), sensor=origin)
+
+
+@pytest.mark.parametrize(("method", "step"), [("auto", 1), ("auto", 7), ("ransac", 7)])
+def test_the_order_of_the_rows_changes_nothing(street, method, step, rng):
+    points = np.vstack([street.points[::step], street.points[:500]])
+    order = rng.permutation(len(points))
+    plane, shuffled = (fit_road_plane(rows, method=method) for rows in (points, points[order]))
+    np.testing.assert_array_equal(shuffled.coefficients, plane.coefficients)
+    np.testing.assert_array_equal(shuffled.inliers, plane.inliers[order])
+    assert shuffled.rms_distance == plane.rms_distance
+
+
+def test_a_change_of_unit_keeps_the_sample(street):
+    points = street.points.astype(float)
+    millimetres = fit_road_plane(1000 * points, threshold=150)
+    np.testing.assert_allclose(millimetres.normal, fit_road_plane(points).normal, atol=1e-9)
 
 
 def test_camera_frame(street):
@@ -169,6 +190,7 @@ def test_where_chooses_a_side_of_a_crest(rng):
 NO_ROAD = {
     "one wall": lambda rng: wall(rng, 5000, 6),
     "two walls": lambda rng: np.vstack([wall(rng, 3000, 6), wall(rng, 3000, -6)]),
+    "bushes alone": lambda rng: bushes(rng, 9000, 6),
     "fog": lambda rng: box(rng, 5000, [-20, -20, -2], [20, 20, 2]),
     "a few stray points": lambda rng: box(rng, 40, [-5] * 3, [5] * 3),
     "a cliff": lambda rng: Rotation.from_euler("x", 40, degrees=True).apply(level(rng, 3000, -2)),

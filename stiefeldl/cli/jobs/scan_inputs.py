@@ -1,4 +1,4 @@
-"""Finding the scans of `stiefeldl road`, and the files that belong to each."""
+"""Finding the scans of `stiefeldl road` and `ground`, and the files that belong to each."""
 
 import os
 from collections.abc import Sequence
