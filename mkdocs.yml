@@ -55,6 +55,7 @@ nav:
       - deblurring.md
   - LiDAR:
       - road.md
+      - ground.md
       - dpcp.md
       - point-files.md
   - Reference:

@@ -26,11 +26,11 @@ def distinct(pairs: Iterable[tuple[str, Array]]) -> Fields:
     return fields
 
 
-def storable(cloud: Cloud) -> tuple[Fields, list[str]]:
+def storable(cloud: Cloud, forbidden: str = r"[^!-~]") -> tuple[Fields, list[str]]:
     """Return the numeric fields under names that fit in a header, and the names of the others."""
     numeric = {name: v for name, v in cloud.fields.items() if v.dtype.kind in "biuf" and v.size}
     fields = distinct(
-        (re.sub(r"^_$", "__", re.sub(r"[^!-~]", "_", name)), _common_type(values))
+        ("__" if (word := re.sub(forbidden, "_", name)) == "_" else word, _common_type(values))
         for name, values in numeric.items()
     )
     return fields, [name for name in cloud.fields if name not in numeric]

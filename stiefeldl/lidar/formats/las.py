@@ -118,7 +118,7 @@ def write_las(path: Path, cloud: Cloud) -> list[str]:
     laspy, xyz = require("laspy"), cloud.points.astype(np.float64)
     if not np.isfinite(xyz).all():
         raise ValueError("LAS cannot hold NaN or infinity; drop those rows first.")
-    fields, left_out = attributes.storable(cloud)
+    fields, left_out = attributes.storable(cloud, forbidden=r"[^ -~]")
     if isinstance(cloud.header, laspy.LasHeader):
         header = _own_header(cloud.header)
     else:

@@ -14,6 +14,8 @@ _N_RUNS, _RUN, _MIN_VALUES = 24, 128, 120
 # A width is ruled out if it leaves this many times the least variance unexplained, or in a small
 # file as many more as chance could.
 _WORSE, _CHANCE = 1.1, 40
+# The x of two lasers differ by less than this in any share, and by less than this factor in size.
+_UNLIKE_SHARES, _UNLIKE_SIZES = 0.25, 8
 # Coordinates lie between these in any unit. Halves of float64 that are read as float32 do not.
 _PLAUSIBLE, _MAX_IMPLAUSIBLE = (1e-15, 1e15), 0.05
 
@@ -71,11 +73,12 @@ def _alike(places: Array, sample: Array, whole: int, part: int) -> bool:
     """Tell whether each `part` of a row starts with what could be the x and y of one scan."""
     for axis in (0, 1):
         columns = [sample[places % whole == start] for start in range(axis, whole, part)]
+        wholeness = [np.mean(column == column.round()) for column in columns if len(column)]
         columns = [column[column != 0] for column in columns]
-        if not all(map(len, columns)):
+        if not all(map(len, columns)) or np.ptp(wholeness) > _UNLIKE_SHARES:
             return False
         negative = [np.mean(column < 0) for column in columns]
         sizes = [np.median(np.abs(column)) for column in columns]
-        if np.ptp(negative) > 0.25 or max(sizes) > 8 * min(sizes):
+        if np.ptp(negative) > _UNLIKE_SHARES or max(sizes) > _UNLIKE_SIZES * min(sizes):
             return False
     return True

@@ -15,8 +15,8 @@ from stiefeldl.validation import Array
 _STEPS, _MAX_STEPS = 256, 2**28
 _MAX_HEIGHT = _MAX_STEPS / _STEPS
 # Points within 1.25 thresholds of a cell's lowest are its floor, and those above that, up to a
-# bonnet's height, stand on it. Higher ones are branches or a bridge, and say nothing of the floor.
-_FLOOR, _STANDING = 5 * _STEPS // 4, 5 * _STEPS
+# van's height, stand on it. Higher ones are branches or a bridge, and say nothing of the floor.
+_FLOOR, _STANDING = 5 * _STEPS // 4, 10 * _STEPS
 # This much is added to the steps of a point off the plane, so that any point on it ranks lower.
 _OFF, _EMPTY = 4 * _MAX_STEPS, 2**31 - 1
 # Two sums share an int64, which saves the pass over the points a store.

@@ -12,6 +12,9 @@ from stiefeldl.validation import Array
 # A walk takes a kerb of this many thresholds, and this slope against the road plane. Steeper banks
 # are left to the refits, since a steeper walk would cross a car's shadow onto its roof.
 _STEP, _SLOPE = 1.0, 0.3
+# Rising ground faces the sensor and is seen at short steps, so anything this much higher than the
+# last floor is a bridge or a roof, however long the gap.
+_CLIMB = 12.0
 _MIDDLES = unwarp(np.arange(0, SPAN, 256) + 128)
 
 
@@ -47,7 +50,7 @@ def _walk(entries: Array, positions: Array, middles: Array, last: Array, reached
                 if entry >= 0:
                     x = positions[entry, 0] - positions[beside, 0]
                     y = positions[entry, 1] - positions[beside, 1]
-                    rise = abs(positions[entry, 2] - positions[beside, 2])
-                    if rise <= _STEP + _SLOPE * math.sqrt(x * x + y * y):
+                    rise = positions[entry, 2] - positions[beside, 2]
+                    if abs(rise) <= _STEP + _SLOPE * math.sqrt(x * x + y * y) and rise <= _CLIMB:
                         reached[entry], beside = True, np.uint32(entry)
                 last[b] = beside

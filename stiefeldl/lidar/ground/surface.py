@@ -7,7 +7,7 @@ import numpy as np
 
 from stiefeldl.compiled import kernel
 from stiefeldl.lidar.ground.cells import Floors
-from stiefeldl.lidar.ground.grid import SPAN, subdivide, subtract
+from stiefeldl.lidar.ground.grid import N_CELLS, SPAN, subdivide, subtract, unwarp
 from stiefeldl.lidar.ground.growth import reachable
 from stiefeldl.validation import Array
 
@@ -20,7 +20,7 @@ _SIDE = 21
 _WIDTH = 48
 # Penalties on second differences, which carry a slope across a gap, on first ones, which level it
 # out beyond the last point, and on heights, which leaves the plane where there is no point at all.
-_BENDING, _STRETCHING, _RIDGE = 0.3, 0.01, 1e-6
+_BENDING, _STRETCHING, _RIDGE = 0.6, 0.01, 1e-6
 # Tukey's bands in thresholds, for the refits of the stiff field and then for each layer of detail.
 _HILL_BANDS = (2.0, 1.25)
 _DETAIL = ((41, 1.5), (81, 1.25), (81, 1.25))
@@ -28,16 +28,22 @@ _DETAIL = ((41, 1.5), (81, 1.25), (81, 1.25))
 _DOWNWARDS = 2.5
 # Detail is shrunk as if each node had this many more floors that lay on the surface already.
 _PRIOR = 0.5
+# In the stiff field a floor counts by its cell's width, up to this many times, or the field would
+# be too stiff where its nodes are far apart.
+_MAX_WEIGHT = 20
+_SIDES = np.diff(unwarp(np.linspace(0, SPAN - 1, N_CELLS + 1))).astype(np.float32)
+_CELL_WEIGHTS = np.minimum(np.sqrt(np.outer(_SIDES, _SIDES)).ravel() / _SIDES.min(), _MAX_WEIGHT)
 
 
 def fit_surface(floors: Floors) -> Array:
     """Fit a stiff field to the floors that the road reaches, then to all near it; add detail."""
     bare = floors.standing <= _BARE
     trust = np.where(bare, np.float32(1), np.float32(_COVERED_WEIGHT))
-    field = _least_squares(floors, reachable(floors, bare).astype(np.float32))
+    widths = _CELL_WEIGHTS[floors.cells]
+    field = _least_squares(floors, widths * reachable(floors, bare))
     for band in _HILL_BANDS:
         residuals = subtract(field, floors.spots, floors.heights.copy())
-        field = _least_squares(floors, trust * _tukey(residuals, band))
+        field = _least_squares(floors, widths * trust * _tukey(residuals, band))
     residuals = subtract(field, floors.spots, floors.heights.copy())
     for side, band in _DETAIL:
         totals, sums = np.zeros((2, side * side))
