@@ -4,6 +4,7 @@ import os
 import sys
 from contextlib import contextmanager
 from functools import partial
+from importlib.metadata import version
 
 import numpy as np
 import pypatchworkpp
@@ -78,7 +79,7 @@ def labelled():
         "The ground of SemanticKITTI scans",
         "Ground is road, lane marking, parking, pavement, other ground and terrain. Unlabelled "
         "points, outliers and vegetation are not scored. Both run with their defaults on the same "
-        f"array. pypatchworkpp {pypatchworkpp.__version__} gets the better score of a new "
+        f"array. pypatchworkpp {version('pypatchworkpp')} gets the better score of a new "
         "estimator and of one that has adapted to the scan. Our times include validation and the "
         "road plane. These scans were in view when our constants were chosen.",
         COLUMNS,

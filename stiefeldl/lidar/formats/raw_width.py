@@ -14,7 +14,8 @@ _N_RUNS, _RUN, _MIN_VALUES = 24, 128, 120
 # A width is ruled out if it leaves this many times the least variance unexplained, or in a small
 # file as many more as chance could.
 _WORSE, _CHANCE = 1.1, 40
-# The x of two lasers differ by less than this in any share, and by less than this factor in size.
+# Two lasers can see different sides of a street, but their x differ by less than this in the share
+# of whole numbers, or of negative ones if one has none, and by less than this factor in size.
 _UNLIKE_SHARES, _UNLIKE_SIZES = 0.25, 8
 # Coordinates lie between these in any unit. Halves of float64 that are read as float32 do not.
 _PLAUSIBLE, _MAX_IMPLAUSIBLE = (1e-15, 1e15), 0.05
@@ -79,6 +80,7 @@ def _alike(places: Array, sample: Array, whole: int, part: int) -> bool:
             return False
         negative = [np.mean(column < 0) for column in columns]
         sizes = [np.median(np.abs(column)) for column in columns]
-        if np.ptp(negative) > _UNLIKE_SHARES or max(sizes) > _UNLIKE_SIZES * min(sizes):
+        one_is_unsigned = min(negative) == 0 and max(negative) > _UNLIKE_SHARES
+        if one_is_unsigned or max(sizes) > _UNLIKE_SIZES * min(sizes):
             return False
     return True

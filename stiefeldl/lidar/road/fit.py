@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stiefeldl.blocks import as_rows
-from stiefeldl.lidar.plane import NoRoadError, RoadPlane, angle_between
+from stiefeldl.lidar.plane import NoRoadError, RoadPlane, angle_between, signed_distance
 from stiefeldl.lidar.points import (
     as_mask,
     as_points,
@@ -31,6 +31,8 @@ _THRESHOLD = 0.15
 _THRESHOLD_RANGE = (1e-30, 1e30)
 # Points whose width is less than this share of their length lie on a line.
 _LINE_WIDTH = 1e-4
+# A plane that no grid is aligned with, so that only equal points are equally far from it.
+_SKEW = np.array([1, np.e, np.pi, 0]) ** 0.5
 
 
 def fit_road_plane(
@@ -157,7 +159,7 @@ def _published_plane(
     centre = sample.centre if sample.sensor is None else np.zeros(3)
     metre = 10.0 ** round(math.log10(sample.unit / _THRESHOLD))
     if method == "ransac":  # it draws by position
-        points = points[np.lexsort(points.T)]
+        points = points.take(np.argsort(signed_distance(_SKEW, points)), axis=0)
     problem = SubspaceProblem(
         as_rows(points), Embedding(centre, metre), threshold=sample.unit, random_state=random_state
     )

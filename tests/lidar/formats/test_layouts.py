@@ -50,6 +50,12 @@ def test_lasers_that_take_turns_are_no_wider_row(n_lasers, put, rng):
     np.testing.assert_array_equal(read_points(put("a.bin", rows.tobytes())), points)
 
 
+def test_real_lasers_that_see_different_sides_are_no_wider_row(data, put):
+    rows = np.fromfile(data / "kitti/object/velodyne/000003.bin", "<f4").reshape(-1, 4)[:96_000]
+    rows = rows.reshape(2, -1, 4).swapaxes(0, 1).reshape(-1, 4)
+    np.testing.assert_array_equal(read_points(put("a.bin", rows.tobytes())), rows[:, :3])
+
+
 def test_a_bin_file_of_float64_is_doubted(put):
     with pytest.warns(UserWarning, match="float64"):
         read_points(put("a.bin", np.abs(POINTS).astype(float).tobytes()))

@@ -41,7 +41,9 @@ def test_terrain_that_no_plane_fits(terrain, n_beams):
     assert score_ground(ground.inliers, is_ground).f1 > 0.985
     x, y, z = points.T
     heights = z + HEIGHT - TERRAINS[terrain](x, y)
-    assert ground.inliers[heights > 0.5].mean() < 0.02
+    # Further out, 16 beams are a metre apart, and one alone on a car looks like a slope.
+    assert ground.inliers[heights > 0.5].mean() < (0.02 if n_beams == 64 else 0.04)
+    assert not ground.inliers[(heights > 0.5) & (np.hypot(x, y) < 20)].any()
     assert np.median(np.abs(ground.distance(points) - heights)) < 0.02
 
 
