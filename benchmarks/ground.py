@@ -15,7 +15,8 @@ from stiefeldl.lidar.kitti import ground_labels
 from stiefeldl.lidar.scoring import score_ground
 from stiefeldl.lidar.simulation import rolling_hills, simulate_terrain
 
-REPEATS = 9
+# A busy neighbour on the host can double a time, so the two take turns and each keeps its best.
+ROUNDS, REPEATS = 3, 9
 COLUMNS = ["scan", "F1", "Patchwork++'s", "one plane's", "ms", "Patchwork++'s"]
 TERRAINS = {
     "hills": (rolling_hills, 64),
@@ -50,10 +51,10 @@ def compare(scan, is_ground, scored=None):
         return peer.getGroundIndices()
 
     # It adapts its thresholds from scan to scan, so it gets the better of its first and last call.
-    first = patchwork()
-    peer_seconds, last = timed(patchwork, REPEATS)
-    segment_ground(scan)
-    seconds, ground = timed(partial(segment_ground, scan), REPEATS)
+    first, ground = patchwork(), segment_ground(scan)
+    calls = partial(segment_ground, scan), patchwork
+    times = [[timed(call, REPEATS)[0] for call in calls] for _ in range(ROUNDS)]
+    (seconds, peer_seconds), last = np.min(times, axis=0), patchwork()
     masks = [ground.inliers, ground.plane.inliers]
     masks += [np.isin(np.arange(len(scan)), rows) for rows in (first, last)]
     ours, plane, *theirs = (score_ground(mask, is_ground, scored).f1 for mask in masks)
@@ -81,7 +82,8 @@ def labelled():
         "points, outliers and vegetation are not scored. Both run with their defaults on the same "
         f"array. pypatchworkpp {version('pypatchworkpp')} gets the better score of a new "
         "estimator and of one that has adapted to the scan. Our times include validation and the "
-        "road plane. These scans were in view when our constants were chosen.",
+        "road plane. These scans were in view when our constants were chosen. Each time is the "
+        f"least of {ROUNDS} medians, taken in turns.",
         COLUMNS,
         list(rows(runs)),
         f"{target('an F1 that is 0.005 higher', f'{lead:+.4f}', lead >= 0.005)} "

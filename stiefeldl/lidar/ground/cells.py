@@ -46,15 +46,16 @@ def find_floors(spots: Array, heights: Array) -> Floors:
     table = np.full(N_CELLS**2, _EMPTY, np.int32)
     _find_lowest(spots, heights, table)
     cells = np.flatnonzero(table != _EMPTY)
-    lowest = (table[cells] + _MAX_STEPS) % _OFF - _MAX_STEPS
+    lowest = (table[cells] + _MAX_STEPS & _OFF - 1) - _MAX_STEPS
     table[cells] = np.arange(len(cells))
     counts, places, steps = sums = np.zeros((3, len(cells)), np.int64)
     _add_up(spots, heights, table.view(np.uint32), lowest, *sums)
     n_standing, n_floor = counts >> 32, counts & _LOW_HALF
-    u = 256 * (cells // N_CELLS) + (places >> 32) // n_floor
-    v = 256 * (cells % N_CELLS) + (places & _LOW_HALF) // n_floor
-    means, standing = steps / (_STEPS * n_floor), n_standing / (n_floor + n_standing)
-    return Floors(cells, (u << 16 | v).astype(np.uint32), *np.array([means, standing], np.float32))
+    row, share = cells // N_CELLS, 1 / n_floor
+    u = (256 * row + (places >> 32) * share).astype(np.uint32)
+    v = (256 * (cells - row * N_CELLS) + (places & _LOW_HALF) * share).astype(np.uint32)
+    means, standing = steps * share / _STEPS, n_standing / (n_floor + n_standing)
+    return Floors(cells, u << 16 | v, means.astype(np.float32), standing.astype(np.float32))
 
 
 @exact_kernel
