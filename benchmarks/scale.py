@@ -16,9 +16,10 @@ from benchmarks.harness import Table, report, target, timed
 from benchmarks.problems import image
 from stiefeldl import LmNorm, denoise, make_planted_dictionary, recovery_error
 from stiefeldl import OrthogonalDictionaryLearning as Learner
+from stiefeldl.blocks.threads import thread_count
 from stiefeldl.files.cluster import open_on_cluster
 
-CORES = len(os.sched_getaffinity(0))
+CORES = thread_count(None)
 
 
 def traced(function):
@@ -72,13 +73,12 @@ def memory_maps():
 def cluster():
     X, W = planted(2_000_000, 64)[0], np.eye(64)
 
-    def measure(data):
-        fit = timed(partial(Learner().fit, data), 5)[0]
-        objective = LmNorm(data)
-        objective(W)
-        return fit, timed(partial(objective, W), 9)[0]
+    def in_turns(runs, repeats):
+        """Return median seconds, timed alternately so that a drift in speed falls on both."""
+        for run in runs:
+            run()
+        return np.median([[timed(run)[0] for run in runs] for _ in range(repeats)], axis=0)
 
-    local = measure(X)
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -89,7 +89,10 @@ def cluster():
         np.save(path, X)
         lazy = open_on_cluster(path, np.load(path, mmap_mode="r"), False).persist()
         wait(lazy)
-        remote = measure(lazy)
+        # A local cluster sets OMP_NUM_THREADS=1 in this process too, so ask for the cores.
+        fits = in_turns([partial(Learner(n_jobs=CORES).fit, X), partial(Learner().fit, lazy)], 5)
+        passes = in_turns([partial(LmNorm(X, n_jobs=CORES), W), partial(LmNorm(lazy), W)], 7)
+    local, remote = zip(fits, passes, strict=True)
     ratios = [theirs / ours for ours, theirs in zip(local, remote, strict=True)]
     payload = lazy.npartitions * (
         len(pickle.dumps(W.astype(np.float32))) + len(pickle.dumps((W, W[:2])))
@@ -98,7 +101,8 @@ def cluster():
         "Dask on the same cores",
         f"2,000,000×64 in {lazy.npartitions} chunks, held by {CORES} worker processes on "
         "the loopback address, against threads on an array in memory. The bytes are those of W "
-        "and of the sums, pickled, for every chunk; Dask's own messages are not counted.",
+        "and of the sums, pickled, for every chunk; Dask's own messages are not counted, "
+        "nor the small samples that a fit fetches once.",
         ["work", "threads, s", "Dask, s", "overhead"],
         [
             [name, f"{a:.3f}", f"{b:.3f}", f"{r:.2f}×"]

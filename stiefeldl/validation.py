@@ -1,7 +1,6 @@
 """Checks made once, at the public boundary, with messages that name the cause."""
 
 import math
-import os
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from stiefeldl.memory import memory_limit
 from stiefeldl.naming import called
 
 Array = NDArray[Any]
@@ -100,15 +100,11 @@ def check_options(method: str, given: Collection[str], known: Collection[str]) -
 
 
 def check_memory(n_bytes: float, job: str, advice: str) -> None:
-    """Refuse a job that needs more than this machine's memory, before it allocates any."""
-    try:
-        available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):  # Windows has no sysconf
-        return
-    if n_bytes > available:
+    """Refuse a job that needs more memory than this process may have, before it allocates any."""
+    if n_bytes > memory_limit():
         raise TooLargeError(
-            f"{job} needs about {n_bytes / 2**30:,.0f} GiB of memory, and this machine has "
-            f"{available / 2**30:,.0f} GiB. {advice}"
+            f"{job} needs about {n_bytes / 2**30:,.1f} GiB of memory, and this machine or "
+            f"container has {memory_limit() / 2**30:,.1f} GiB. {advice}"
         )
 
 

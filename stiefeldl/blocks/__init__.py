@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from stiefeldl.blocks.blas import single_threaded_blas
+from stiefeldl.blocks.chunked import by_chunks
 from stiefeldl.blocks.cluster import DaskRows, map_chunks
 from stiefeldl.blocks.local import LocalRows
 from stiefeldl.blocks.rows import Rows, RowSource, block_length, is_dask, is_streamed
-from stiefeldl.blocks.threads import for_each, row_slices, scratch, single_threaded_blas
+from stiefeldl.blocks.threads import for_each, row_slices, scratch
 from stiefeldl.validation import Array, check_layout, finite_array, float_dtype, real_array
 
 __all__ = [
@@ -18,6 +20,7 @@ __all__ = [
     "as_matrix",
     "as_rows",
     "block_length",
+    "by_chunks",
     "for_each",
     "is_dask",
     "is_streamed",
@@ -53,10 +56,10 @@ def map_rows(function: Callable[[Array], Array], X: Any, n_columns: int, n_jobs:
     checked = partial(_call_checked, function, dtype)
     if is_dask(X):
         return map_chunks(X, checked, n_columns, dtype)
-    result = np.empty((X.shape[0], n_columns), dtype)
+    source, result = by_chunks(X), np.empty((X.shape[0], n_columns), dtype)
 
     def fill(rows: slice) -> None:
-        result[rows] = checked(X[rows])
+        result[rows] = checked(source[rows])
 
     for_each(fill, row_slices(X.shape[0], block_length(X.shape[1])), n_jobs)
     return result

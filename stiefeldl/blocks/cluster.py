@@ -1,71 +1,88 @@
 """Passes over the rows of a Dask array: the kernel runs where each chunk lies."""
 
 import math
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from stiefeldl.blocks.local import sum_blocks
+from stiefeldl.blocks.local import LocalRows, sum_blocks
 from stiefeldl.blocks.rows import Kernel, Rows, Sums, block_length, scaled
+from stiefeldl.blocks.threads import thread_count
 from stiefeldl.extras import require
 from stiefeldl.validation import Array, check_layout
 
-# A sample of up to this many entries is joined into one chunk, as a pass over it costs less than
-# scheduling a task for each part would.
-_SMALL_SAMPLE = 2**21
+# A sample of up to this many entries is fetched once, as a pass over it costs less than scheduling
+# its tasks would. Solving it here and not on a worker keeps callbacks, time limits and Ctrl-C.
+_SMALL_SAMPLE = 2**23
 # Partial sums are added in groups of this many, so that no process receives one for every chunk.
 _FAN_IN = 32
 
 
 class DaskRows(Rows):
-    """Rows of a Dask array, summed by the current client, or by Dask's threads if there is none."""
+    """Rows of a Dask array, summed by whichever scheduler `compute` would use."""
 
     def __init__(self, source: Any, n_jobs: int | None, scale: float | None = None) -> None:
         if math.isnan(sum(source.shape)):
             source = source.copy().compute_chunk_sizes()
             check_layout(source, "X")
-        self._client = _current_client()
-        self._chunks: dict[type | None, list[Any]] = {}
+        self._chunks: dict[tuple[str | None, type], list[Any]] = {}
+        self._samples: dict[int, Rows] = {}
         super().__init__(_align(source) if scale is None else source, n_jobs, scale)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_chunks": {}, "_samples": {}}  # futures belong to one client
+
     def thin(self, step: int) -> Rows:
-        sample = self.source[::step]
-        sample = sample.rechunk(-1) if sample.size <= _SMALL_SAMPLE else sample
-        return DaskRows(sample, self.n_jobs, self.scale)
+        if step not in self._samples:
+            self._samples[step] = self._take(self.source[::step])
+        return self._samples[step]
+
+    def _take(self, sample: Any) -> Rows:
+        if sample.size > _SMALL_SAMPLE:
+            return DaskRows(sample, self.n_jobs, self.scale)
+        with _client():
+            parts = _compute(list(sample.to_delayed().ravel()), self.n_jobs)
+        return LocalRows(np.concatenate(parts), self.n_jobs, self.scale)
 
     def apply(self, function: Callable[..., Any], *args: Any) -> Any:
-        call, chunks = _Call(_call_on_all, (function, args)), self._chunks_in(np.float32)
-        if self._client is not None:
-            return self._client.submit(call, chunks, pure=False).result()
-        return require("dask").delayed(call)(chunks).compute()
+        call = _Call(_call_on_all, (function, args))
+        with _client() as client:
+            chunks = self._chunks_in(np.float32, client)
+            if client is not None:
+                return client.submit(call, chunks, pure=False).result()
+            return _compute([require("dask").delayed(call)(chunks)], self.n_jobs)[0]
 
     def derive(self, function: Callable[[Array], Array], n_features: int) -> Rows:
         return DaskRows(map_chunks(self.source, function, n_features, np.float64), self.n_jobs)
 
     def _reduce(self, kernel: Kernel, args: tuple[Any, ...], dtype: type | None) -> Sums:
-        dask = require("dask")
-        chunks, job = self._chunks_in(dtype), _Call(_sum_chunk, (kernel, args))
-        if self._client is not None and dtype is not None:
-            # Futures skip the building and optimising of a graph, most of a pass's overhead.
-            parts = self._client.map(job, chunks, pure=False)
+        delayed, job = require("dask").delayed, _Call(_sum_chunk, (kernel, args))
+        with _client() as client:
+            chunks = self._chunks_in(dtype, client)
+            if client is not None and dtype is not None:
+                # Futures skip the building and optimising of a graph, most of a pass's overhead.
+                parts = client.map(job, chunks, pure=False)
+                while len(parts) > _FAN_IN:
+                    parts = client.map(_add, _groups(parts), pure=False)
+                return _add(client.gather(parts))
+            parts = [delayed(job)(chunk) for chunk in chunks]
             while len(parts) > _FAN_IN:
-                parts = self._client.map(_add, _groups(parts), pure=False)
-            return _add(self._client.gather(parts))
-        parts = [dask.delayed(job)(chunk) for chunk in chunks]
-        while len(parts) > _FAN_IN:
-            parts = [dask.delayed(_add)(group) for group in _groups(parts)]
-        return _add(dask.compute(*parts))
+                parts = [delayed(_add)(group) for group in _groups(parts)]
+            return _add(_compute(parts, self.n_jobs))
 
-    def _chunks_in(self, dtype: type | None) -> list[Any]:
+    def _chunks_in(self, dtype: type | None, client: Any) -> list[Any]:
         """List the chunks in `dtype`. A cluster keeps them, and remakes those that it loses."""
         if dtype is None:
             return list(self.source.to_delayed().ravel())
-        if dtype not in self._chunks:
+        key = (None if client is None else client.id, dtype)
+        if key not in self._chunks:
             array = self.source.map_blocks(scaled, self.scale, dtype, meta=np.empty((0, 0), dtype))
             chunks = list(array.to_delayed().ravel()[np.flatnonzero(array.chunks[0])])
-            self._chunks[dtype] = chunks if self._client is None else self._client.compute(chunks)
-        return self._chunks[dtype]
+            self._chunks[key] = chunks if client is None else client.compute(chunks)
+        return self._chunks[key]
 
 
 def map_chunks(array: Any, function: Callable[[Array], Array], n_columns: int, dtype: type) -> Any:
@@ -100,11 +117,35 @@ def _align(array: Any) -> Any:
     return array.rechunk((tuple(np.diff(edges).tolist()), -1))
 
 
-def _current_client() -> Any:
+@contextmanager
+def _client() -> Iterator[Any]:
+    """Yield the client that Dask is set to use, or None for a local scheduler.
+
+    Inside a task, give up its slot meanwhile: the tasks that it waits for may need it.
+    """
+    distributed = sys.modules.get("distributed")
+    client = getattr(require("dask.base").get_scheduler(), "__self__", None)
+    if distributed is None or not isinstance(client, distributed.Client):
+        yield None
+    elif _in_task(distributed):
+        with distributed.worker_client():
+            yield client
+    else:
+        yield client
+
+
+def _in_task(distributed: Any) -> bool:
     try:
-        return require("distributed").get_client()
-    except (ImportError, ValueError):
-        return None
+        distributed.get_worker()
+    except ValueError:
+        return False
+    return True
+
+
+def _compute(tasks: list[Any], n_jobs: int | None) -> list[Any]:
+    """Run delayed tasks. `n_jobs` limits a local scheduler, and means nothing to a cluster."""
+    options = {} if n_jobs is None else {"num_workers": thread_count(n_jobs)}
+    return list(require("dask").compute(*tasks, **options))
 
 
 def _call_on_all(chunks: list[Array], function: Callable[..., Any], args: tuple[Any, ...]) -> Any:

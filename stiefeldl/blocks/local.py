@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from stiefeldl.blocks.chunked import by_chunks
 from stiefeldl.blocks.rows import Kernel, Rows, RowSource, Sums, block_length, is_streamed, scaled
 from stiefeldl.blocks.threads import for_each, row_slices
+from stiefeldl.memory import memory_limit
 from stiefeldl.validation import Array
 
 # A float32 copy spares every later pass the conversion. Data that is in memory anyway may have a
 # large one; streamed data only one that is small beside the blocks in flight.
-_COPY_LIMIT = 2**30
+_COPY_LIMIT, _COPY_SHARE_OF_MEMORY = 2**30, 1 / 8
 _STREAMED_COPY_LIMIT = 2**22
 
 
@@ -71,23 +73,26 @@ class LocalRows(Rows):
         source: Any,
         n_jobs: int | None,
         scale: float | None = None,
-        copy_limit: int | None = None,
+        copy_limit: float | None = None,
     ) -> None:
         self._copy_limit = copy_limit or (
-            _STREAMED_COPY_LIMIT if is_streamed(source) else _COPY_LIMIT
+            _STREAMED_COPY_LIMIT
+            if is_streamed(source)
+            else min(_COPY_LIMIT, _COPY_SHARE_OF_MEMORY * memory_limit())
         )
+        self._reader = by_chunks(source)
         self._copies: dict[int, Array] = {}
         super().__init__(source, n_jobs, scale)
 
     def thin(self, step: int) -> Rows:
-        return LocalRows(_Thinned(self.source, step), self.n_jobs, self.scale, self._copy_limit)
+        return LocalRows(_Thinned(self._reader, step), self.n_jobs, self.scale, self._copy_limit)
 
     def apply(self, function: Callable[..., Any], *args: Any) -> Any:
         blocks = row_slices(self.n_samples, block_length(self.n_features))
         return function(np.concatenate([self._block(rows, np.float32) for rows in blocks]), *args)
 
     def derive(self, function: Callable[[Array], Array], n_features: int) -> Rows:
-        view = _Derived(self.source, function, n_features)
+        view = _Derived(self._reader, function, n_features)
         return LocalRows(view, self.n_jobs, copy_limit=self._copy_limit)
 
     def _reduce(self, kernel: Kernel, args: tuple[Any, ...], dtype: type | None) -> Sums:
@@ -99,8 +104,8 @@ class LocalRows(Rows):
         if dtype is np.float32 and rows.start in self._copies:
             return self._copies[rows.start]
         if dtype is None:
-            return np.asarray(self.source[rows])
-        block = _read(self.source, rows, self.scale, dtype)
+            return np.asarray(self._reader[rows])
+        block = _read(self._reader, rows, self.scale, dtype)
         if dtype is np.float32 and 4 * self.n_samples * self.n_features <= self._copy_limit:
             self._copies[rows.start] = block
         return block

@@ -49,9 +49,18 @@ def is_dask(X: Any) -> bool:
     return hasattr(X, "__dask_graph__") and hasattr(X, "rechunk")
 
 
+def _is_stored(X: Any) -> bool:
+    return type(X).__module__.startswith(("zarr", "h5py"))
+
+
+def is_chunked(X: Any) -> bool:
+    """Tell whether `X` is a Zarr or HDF5 array that can only be decoded a whole chunk at a time."""
+    return _is_stored(X) and getattr(X, "chunks", None) is not None
+
+
 def is_streamed(X: Any) -> bool:
     """Tell whether `X` may be larger than memory, so that it must never be copied whole."""
-    if isinstance(X, RowSource) or is_dask(X) or type(X).__module__.startswith(("zarr", "h5py")):
+    if isinstance(X, RowSource) or is_dask(X) or _is_stored(X):
         return True
     while isinstance(X, np.ndarray):
         X = X.base

@@ -3,72 +3,41 @@
 import itertools
 import math
 import os
-import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextvars import ContextVar, copy_context
 from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
-from threadpoolctl import ThreadpoolController
 
+from stiefeldl.blocks.blas import single_threaded_blas
 from stiefeldl.naming import called
 from stiefeldl.validation import Array
 
 Item = TypeVar("Item")
 
 # The pool starts threads only as they are needed, so this is a ceiling and not a cost.
-_MAX_THREADS = 256
+_MAX_THREADS = 512
+# How often a thread that waits for foreign code looks for a reason to stop it.
+_POLL_SECONDS = 0.05
 
-
-class _Process:
-    """What the threads of one process share."""
-
-    def __init__(self) -> None:
-        self.blas_limiter: Any = None
-        self.blas: Any = None
-        self.n_modules = 0
-        self.reset()
-
-    def reset(self) -> None:
-        """Start afresh. A forked child inherits neither its parent's threads nor their holds."""
-        self.pool = ThreadPoolExecutor(_MAX_THREADS, thread_name_prefix="stiefeldl")
-        self.lock = threading.Lock()
-        self.blas_holders: set[object] = set()
-
-
-_process = _Process()
+_pool: ThreadPoolExecutor
 _scratch = threading.local()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_process.reset)
+# For each `for_each` that the running task is inside, the errors that have ended it.
+_failures: ContextVar[tuple[list[BaseException], ...]] = ContextVar("failures", default=())
 
 
-@contextmanager
-def single_threaded_blas() -> Iterator[None]:
-    """Hold BLAS to one thread, whose idle threads would otherwise spin against ours.
+def _start_pool() -> None:
+    global _pool
+    _pool = ThreadPoolExecutor(_MAX_THREADS, thread_name_prefix="stiefeldl")
 
-    Holds may nest and overlap across threads: the last one to end restores the limits.
-    """
-    hold = object()
-    with _process.lock:
-        if _process.blas_limiter is None:
-            # The search for BLAS libraries takes milliseconds, and only an import can add one.
-            if _process.n_modules != len(sys.modules):
-                _process.blas = ThreadpoolController().select(user_api="blas")
-                _process.n_modules = len(sys.modules)
-            _process.blas_limiter = _process.blas.limit(limits=1)
-        _process.blas_holders.add(hold)
-    try:
-        yield
-    finally:
-        with _process.lock:
-            _process.blas_holders.discard(hold)
-            if not _process.blas_holders and _process.blas_limiter is not None:
-                _process.blas_limiter.restore_original_limits()
-                _process.blas_limiter = None
+
+_start_pool()
+if hasattr(os, "register_at_fork"):  # a forked child does not inherit its parent's threads
+    os.register_at_fork(after_in_child=_start_pool)
 
 
 def scratch(name: str, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
@@ -84,17 +53,23 @@ def scratch(name: str, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     return buffers[name][:n_bytes].view(dtype).reshape(shape)
 
 
-def thread_count(n_jobs: int | None) -> int:
-    """Resolve `n_jobs`: None is every usable core, -1 too, -2 all but one, and so on."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    cores = cores or 1
+def thread_count(n_jobs: int | None, n_tasks: float = math.inf) -> int:
+    """Resolve `n_jobs`: None is every usable core, -1 too, -2 all but one, and so on.
+
+    A core is usable if both the process's affinity and its container's quota allow it.
+    """
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"{called('n_jobs')} must be a non-zero integer, but is {n_jobs!r}.")
+    if n_jobs == 1 or n_tasks <= 1:
+        return 1
+    import joblib  # slow to import, and small jobs never get here
+
+    cores = joblib.cpu_count()
     if n_jobs is None:
         # joblib and Dask set this in their workers to share the cores among them.
         limit = os.environ.get("OMP_NUM_THREADS", "")
-        return min(cores, int(limit)) if limit.isdigit() and int(limit) > 0 else cores
-    if not isinstance(n_jobs, Integral) or n_jobs == 0:
-        raise ValueError(f"{called('n_jobs')} must be a non-zero integer, but is {n_jobs!r}.")
-    return min(int(n_jobs), cores) if n_jobs > 0 else max(1, cores + 1 + int(n_jobs))
+        n_jobs = int(limit) if limit.isdigit() and int(limit) > 0 else cores
+    return int(min(n_jobs if n_jobs > 0 else max(1, cores + 1 + n_jobs), cores, n_tasks))
 
 
 def row_slices(n_rows: int, size: int) -> list[slice]:
@@ -115,30 +90,56 @@ def for_each(
     """
     tickets = itertools.count()
     finished: dict[int, Any] = {}
+    failures: list[BaseException] = []
     lock = threading.Lock()
     n_collected = 0
-    stopped = False
 
     def work() -> None:
-        nonlocal n_collected, stopped
+        nonlocal n_collected
+        _failures.set((*_failures.get(), failures))
         try:
-            while not stopped and (index := next(tickets)) < len(items):
-                result = task(items[index])
-                with lock:
-                    finished[index] = result
-                    while n_collected in finished:
-                        collect(finished.pop(n_collected))
-                        n_collected += 1
-        except BaseException:
-            stopped = True
-            raise
+            with single_threaded_blas():  # some libraries have a limit for each thread
+                while not failures and (index := next(tickets)) < len(items):
+                    result = task(items[index])
+                    with lock:
+                        finished[index] = result
+                        while n_collected in finished:
+                            collect(finished.pop(n_collected))
+                            n_collected += 1
+        except BaseException as error:
+            failures.append(error)
 
-    n_helpers = min(thread_count(n_jobs), len(items)) - 1
-    with single_threaded_blas():
-        helpers = [_process.pool.submit(work) for _ in range(n_helpers)]
-        try:
-            work()
-        finally:
-            for helper in helpers:
-                if not helper.cancel():
-                    helper.result()
+    helpers: list[Future[None]] = []
+    try:
+        for _ in range(thread_count(n_jobs, len(items)) - 1):
+            helpers.append(_pool.submit(copy_context().run, work))
+        copy_context().run(work)
+        _join(helpers)
+    except BaseException as error:  # Ctrl-C, outside a task
+        failures.append(error)
+        _join(helpers)
+    if failures:
+        raise failures[0]
+
+
+def _join(helpers: list[Future[None]]) -> None:
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+
+
+def run_stoppable(function: Callable[[], object], stop: Callable[[], object]) -> None:
+    """Run foreign code that releases the GIL but ignores Ctrl-C, and `stop` it if that comes.
+
+    It is also stopped once a `for_each` around it has failed, as only one thread gets the signal.
+    """
+    running = _pool.submit(function)
+    try:
+        while not wait([running], _POLL_SECONDS).done:
+            if any(_failures.get()):
+                raise InterruptedError("Another task has failed.")
+    finally:
+        while not (running.done() or running.cancel()):
+            stop()  # again and again, since a solver that is only starting may clear the request
+            wait([running], _POLL_SECONDS)
+    running.result()

@@ -1,6 +1,7 @@
 import contextlib
 import os
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from distributed import Client, LocalCluster
 
 from stiefeldl import DPCP, LmNorm, load, make_planted_dictionary, make_planted_subspace
 from stiefeldl import OrthogonalDictionaryLearning as Learner
+from stiefeldl.blocks import as_rows
 
 X, _ = make_planted_dictionary(30_000, 16, noise=0.1, random_state=0)
 UNEVEN = ((100, 9000, 13_000, 7900), (5, 11))
@@ -76,6 +78,32 @@ def test_the_command_uses_a_scheduler(cli, cluster, tmp_path, expected, name):
     assert outcome.status == 0
     assert cluster.scheduler.n_tasks > before + 20
     np.testing.assert_allclose(load(tmp_path / "model.npz").components_, expected, atol=1e-5)
+
+
+def test_fits_inside_tasks_that_fill_every_slot(client, expected):
+    def fit(_):
+        return Learner().fit(da.from_array(X, UNEVEN)).components_
+
+    for future in client.map(fit, range(2)):
+        np.testing.assert_allclose(future.result(timeout=120), expected, atol=1e-5)
+
+
+def test_the_configured_scheduler_wins_over_a_client(client, cluster, expected):
+    before = cluster.scheduler.n_tasks
+    with dask.config.set(scheduler="threads"):
+        model = Learner(n_jobs=2).fit(da.from_array(X, UNEVEN))
+    assert cluster.scheduler.n_tasks == before
+    np.testing.assert_allclose(model.components_, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(("limit", "fetched"), [(X.size, True), (0, False)])
+def test_only_a_small_sample_is_fetched(client, cluster, monkeypatch, limit, fetched):
+    monkeypatch.setattr("stiefeldl.blocks.cluster._SMALL_SAMPLE", limit)
+    sample, local = as_rows(da.from_array(X, UNEVEN), 2).thin(3), as_rows(X).thin(3)
+    before = cluster.scheduler.n_tasks
+    np.testing.assert_allclose(sample.second_moment(), local.second_moment())
+    assert sample.apply(np.sum) == local.apply(np.sum)
+    assert (cluster.scheduler.n_tasks == before) == fetched
 
 
 def test_a_worker_killed_in_mid_fit(client, expected):

@@ -1,13 +1,15 @@
 import multiprocessing
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
 
 from stiefeldl import LmNorm
-from stiefeldl.blocks import for_each
+from stiefeldl.blocks import blas, for_each, single_threaded_blas
 from stiefeldl.blocks.threads import thread_count
 
 
@@ -49,7 +51,47 @@ def test_a_forked_worker_can_run_threads():
 
 def test_thread_count_respects_affinity_and_n_jobs(monkeypatch):
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 3, 5}, raising=False)
+    monkeypatch.setattr("os.cpu_count", lambda: 8)
+    monkeypatch.setattr("joblib.externals.loky.backend.context._cpu_count_cgroup", lambda n: n)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     assert [thread_count(n) for n in (None, -1, -2, 1, 8)] == [3, 3, 2, 1, 3]
     with pytest.raises(ValueError, match="n_jobs"):
         thread_count(0)
+
+
+@pytest.mark.parametrize("claimed", [False, True])
+def test_a_hold_that_ends_on_another_thread_gives_the_limit_back(claimed):
+    first, second = single_threaded_blas(), single_threaded_blas()
+    with ThreadPoolExecutor(1) as a, ThreadPoolExecutor(1) as b, ExitStack() as stack:
+        if claimed:
+            stack.enter_context(threadpool_limits(3))
+        before = blas_threads()
+        a.submit(first.__enter__).result()
+        b.submit(second.__enter__).result()
+        a.submit(first.__exit__, None, None, None).result()
+        assert b.submit(blas_threads).result() == {1}
+        b.submit(second.__exit__, None, None, None).result()
+        assert blas_threads() == before
+        with threadpool_limits(5):  # both threads are alive, and neither may have kept a claim
+            assert blas_threads() == {5}
+
+
+def test_a_limit_of_each_threads_own_is_held_and_restored_in_each(monkeypatch):
+    import sklearn.cluster  # noqa: F401  # loads OpenMP, whose limit is per thread, as MKL's is
+
+    openmp = ThreadpoolController().select(user_api="openmp").lib_controllers[0]
+    monkeypatch.setitem(blas._process.libraries, "openmp", blas._Library(openmp))
+    both, inside = threading.Barrier(thread_count(2)), []
+
+    def look(_):
+        both.wait(10)
+        return openmp.num_threads
+
+    with threadpool_limits(3, "openmp"):
+        for_each(look, range(both.parties), 2, inside.append)
+        assert (set(inside), openmp.num_threads) == ({1}, 3)
+
+
+def test_thread_count_respects_a_containers_quota(monkeypatch):
+    monkeypatch.setattr("joblib.externals.loky.backend.context._cpu_count_cgroup", lambda _: 1)
+    assert [thread_count(n) for n in (None, -1, 8)] == [1, 1, 1]
