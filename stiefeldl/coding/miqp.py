@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stiefeldl.blocks import single_threaded_blas
+from stiefeldl.blocks import for_each, row_slices, single_threaded_blas
 from stiefeldl.blocks.rows import scaled
+from stiefeldl.blocks.threads import run_stoppable
 from stiefeldl.coding.encode import make_problem
 from stiefeldl.coding.problem import Coder, CodingProblem
 from stiefeldl.coding.swap import swap_coder
@@ -49,7 +50,12 @@ class ExactCodes(NamedTuple):
 
 
 def exact_encode(
-    X: ArrayLike, dictionary: ArrayLike, n_nonzero_coefs: int, *, max_time: float = _MAX_TIME
+    X: ArrayLike,
+    dictionary: ArrayLike,
+    n_nonzero_coefs: int,
+    *,
+    max_time: float = _MAX_TIME,
+    n_jobs: int | None = None,
 ) -> ExactCodes:
     """Minimise ‖x − cD‖² over codes with `n_nonzero_coefs` atoms, and prove it if time allows.
 
@@ -64,6 +70,8 @@ def exact_encode(
         The most atoms a sample may use.
     max_time : float, default 10
         Seconds for each sample. The best code so far is returned, never worse than "swap" gives.
+    n_jobs : int, optional
+        Threads, each on a sample of its own; by default every usable core.
 
     Returns
     -------
@@ -80,7 +88,11 @@ def exact_encode(
     count = check_count(n_nonzero_coefs, "n_nonzero_coefs")
     with single_threaded_blas():
         block = scaled(np.atleast_2d(samples), problem.scale, problem.atoms.dtype.type)
-        codes, gap = _Program(problem, count, max_time).solve(block)
+        program = _Program(problem, count, max_time)
+        parts: list[tuple[Array, Array]] = []
+        samples_apart = row_slices(len(block), 1)
+        for_each(lambda row: program.solve(block[row]), samples_apart, n_jobs, parts.append)
+    codes, gap = map(np.concatenate, zip(*parts, strict=True))
     codes *= problem.scale / problem.lengths
     exact = ExactCodes(codes, gap, gap <= _PROVED_GAP)
     return exact if samples.ndim == 2 else ExactCodes(*(part[0] for part in exact))
@@ -137,9 +149,7 @@ class _Program:
         else:
             big_m = np.maximum(self.weight_bounds * np.linalg.norm(x), np.abs(start))
         model, switches = self._model(x, start, big_m)
-        model.optimize()
-        if model.getStatus() == "userinterrupt":
-            raise KeyboardInterrupt
+        run_stoppable(model.optimizeNogil, model.interruptSolve)
         support = start != 0
         if model.getNSols():
             support = np.array([model.getVal(switch) > 0.5 for switch in switches])
@@ -152,6 +162,7 @@ class _Program:
         """Build min ‖x − cD‖² with |cⱼ| ≤ Mⱼzⱼ and Σz ≤ count, holding `start` as a solution."""
         model, total = self.scip.Model(), self.scip.quicksum
         model.hideOutput()
+        model.setParam("misc/catchctrlc", False)  # SCIP would replace the program's own handler
         model.setParam("limits/time", min(self.max_time, model.infinity()))
         model.setParam("limits/gap", _PROVED_GAP / 10)
         # The relaxation says little until late, so only fast branching pays.

@@ -1,10 +1,15 @@
 import itertools
+import signal
 import sys
+import threading
+import time
 
 import numpy as np
 import pytest
 
 from stiefeldl import exact_encode, sparse_encode
+from stiefeldl.blocks.threads import thread_count
+from stiefeldl.coding import miqp
 
 
 def errors(X, codes, atoms):
@@ -78,3 +83,24 @@ def test_a_missing_solver_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyscipopt", None)
     with pytest.raises(ImportError, match=r"stiefeldl\[exact\]"):
         exact_encode([1, 2], np.eye(2), 1)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends itself SIGINT")
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_ctrl_c_stops_every_solver_long_before_its_time_limit(rng, monkeypatch, n_jobs):
+    atoms, X = rng.standard_normal((64, 24)), rng.standard_normal((4, 24))
+    models, build = [], miqp._Program._model
+    monkeypatch.setattr(miqp._Program, "_model", lambda *a: models.append(build(*a)) or models[-1])
+    n_threads, deadline = thread_count(n_jobs), time.monotonic() + 40
+
+    def interrupt():  # this thread sees the solvers at work only if they release the GIL
+        while time.monotonic() < deadline:
+            if [model.getStageName() for model, _ in models] == ["SOLVING"] * n_threads:
+                return signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            time.sleep(0.01)
+        return None
+
+    threading.Thread(target=interrupt, daemon=True).start()
+    with pytest.raises(KeyboardInterrupt):
+        exact_encode(X, atoms, 8, max_time=30, n_jobs=n_jobs)
+    assert [model.getStatus() for model, _ in models] == ["userinterrupt"] * n_threads
