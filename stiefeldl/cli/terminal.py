@@ -29,7 +29,7 @@ _input_options = [
     click.option(
         "-k", "--nonzero", type=COUNT, help="Coefficients kept a sample.  [default: 1 in 8]"
     ),
-    click.option("--key", help="The array to read from a .npz, .mat or Zarr file."),
+    click.option("--key", help="The array to read from a .npz or .mat file, or its path in Zarr."),
     click.option("--transpose", is_flag=True, help="The matrix has its samples in columns."),
 ]
 

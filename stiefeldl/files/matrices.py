@@ -31,13 +31,18 @@ def open_archive(path: PathLike, kind: str) -> Iterator[Any]:
 def read_matrix(path: PathLike, key: str | None = None) -> Any:
     """Read a real 2-D matrix. A `.npy` file is memory-mapped, and a Zarr store opened lazily.
 
-    `key` names the array in a file that holds several.
+    `key` names the array in a file that holds several; in a Zarr group, by its path.
     """
     suffix = Path(path).suffix.lower()
     if is_zarr(Path(path)):
         store = require("zarr").open(path, mode="r")
-        matrix = _pick(path, dict(store.arrays()), key) if hasattr(store, "arrays") else store
+        if hasattr(store, "members"):
+            matrix = _pick(path, dict(sorted(store.members(None))), key and key.strip("/"))
+        else:
+            _refuse_key(path, key)
+            matrix = store
     elif suffix == ".npy":
+        _refuse_key(path, key)
         with decoding(path, "a .npy file of numbers") as source:
             matrix = np.lib.format.open_memmap(source, mode="r")
     elif suffix == ".npz":
@@ -49,6 +54,7 @@ def read_matrix(path: PathLike, key: str | None = None) -> Any:
         with decoding(path, "a MATLAB file of version 7 or older") as source:
             matrix = _pick(path, loadmat(source), key)
     else:
+        _refuse_key(path, key)
         matrix = read_table(path)
     try:
         check_layout(matrix, "the matrix", [2])
@@ -57,10 +63,18 @@ def read_matrix(path: PathLike, key: str | None = None) -> Any:
     return matrix
 
 
+def _refuse_key(path: PathLike, key: str | None) -> None:
+    if key is not None:
+        raise FileFormatError(
+            path, f"it holds one matrix, with no name, so there is no {key!r}; leave out --key."
+        )
+
+
 def _pick(path: PathLike, arrays: Mapping[str, Any], key: str | None) -> Any:
-    """Return the array called `key`, or else the file's only matrix."""
+    """Return the array called `key`, or else the only matrix at the file's top, or in all of it."""
     shapes = {name: array.shape for name, array in arrays.items() if hasattr(array, "shape")}
     matrices = [name for name, shape in shapes.items() if len(shape) == 2 and min(shape) > 1]
+    matrices = [name for name in matrices if "/" not in name] or matrices
     if key is None and 1 in (len(matrices), len(shapes)):
         key = matrices[0] if matrices else next(iter(shapes))
     if key is None or key not in shapes:
