@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from stiefeldl.cli.terminal import prepare_outputs
-from stiefeldl.imaging.files import check_writable, read_image, split_alpha, write_image
+from stiefeldl.imaging.files import check_writable, read_picture, split_alpha, write_picture
 from stiefeldl.validation import Array
 
 
@@ -18,15 +18,17 @@ def restore_file(
 ) -> None:
     """Write `source` to `target` with `restore` applied to its grey or RGB pixels.
 
-    The bit depth and the alpha channel are kept. A target that cannot hold them, or that is
-    `source` or one of the further `inputs`, is refused before any work.
+    Bit depth, alpha, colour profile and resolution are kept. A target that cannot hold the first
+    two, or that is `source` or one of the further `inputs`, is refused before any work.
     """
-    image = read_image(source)
+    picture = read_picture(source)
+    image = picture.pixels
     check_writable(target, image)
     prepare_outputs([target], [source, *inputs])
     colour, alpha = split_alpha(image)
     restored = _quantise(restore(colour), image.dtype)
-    write_image(target, restored if alpha is None else np.dstack([restored, alpha]))
+    pixels = restored if alpha is None else np.dstack([restored, alpha])
+    write_picture(target, picture._replace(pixels=pixels))
 
 
 def _quantise(pixels: Array, dtype: np.dtype[np.generic]) -> Array:

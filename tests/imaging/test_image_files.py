@@ -1,10 +1,14 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
+from PIL.ImageOps import exif_transpose
 
+import stiefeldl
 from stiefeldl import Patches, read_image, sample_photo, write_image
 from tests.problems import all_patches
 
@@ -73,3 +77,23 @@ def test_patches_equal_sliding_windows(size, channels, step):
     np.testing.assert_allclose(patches[::step], expected[::step])
     chosen = rng.integers(len(expected), size=9)
     np.testing.assert_allclose(patches.take(chosen), expected[chosen])
+
+
+@pytest.mark.parametrize("orientation", range(10))
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+def test_a_png_is_turned_as_pillow_turns_it(tmp_path, orientation, dtype):
+    exif = Image.Exif()
+    exif[0x0112] = orientation
+    Image.fromarray(np.arange(6, dtype=dtype).reshape(2, 3)).save(tmp_path / "a.png", exif=exif)
+    with Image.open(tmp_path / "a.png") as image:
+        np.testing.assert_array_equal(read_image(tmp_path / "a.png"), exif_transpose(image))
+
+
+def test_a_16_bit_pgm(rng, tmp_path):
+    image = rng.integers(0, 2**16, (5, 7), np.uint16)
+    write_image(tmp_path / "a.pgm", image)
+    np.testing.assert_array_equal(read_image(tmp_path / "a.pgm"), image, strict=True)
+
+
+def test_the_sample_photograph_is_the_packages_own():
+    assert sample_photo().is_relative_to(Path(stiefeldl.__file__).parent)

@@ -31,8 +31,8 @@ from stiefeldl.cli.terminal import PATH, jobs_option, json_option
 def deblur(source: Path, target: Path, **options: Any) -> None:
     """Undo a known blur in the image IN, and write OUT.
 
-    Name the blur with one of --kernel, --gaussian and --motion. OUT keeps the bit depth and the
-    alpha channel of IN.
+    Name the blur with one of --kernel, --gaussian and --motion. OUT keeps the bit depth, alpha
+    channel, colour profile and resolution of IN.
     """
     from stiefeldl.cli.jobs.deblur import run
 
