@@ -1,9 +1,9 @@
-"""Greedy coding, ℓ0 learning, denoising and classification, against SPAMS and dictlearn."""
+"""Greedy coding, ℓ0 learning, denoising and classification, against SPAMS, dictlearn and BM3D."""
 
-import os
 import warnings
 from functools import partial
 
+import bm3d
 import numpy as np
 import spams
 from dictlearn import DictionaryLearning
@@ -17,12 +17,14 @@ from stiefeldl import (
     dct_dictionary,
     denoise,
     psnr,
+    read_image,
     sparse_encode,
 )
+from stiefeldl.blocks.threads import thread_count
 from stiefeldl.imaging.denoising import training_patches
 from stiefeldl.imaging.denoising.filtering import filter_patches
 
-THREADS = len(os.sched_getaffinity(0))
+THREADS = thread_count(None)
 DCT = dct_dictionary((8, 8), 256)
 ERROR = 64 * 1.15**2
 # Table 2 of Bao et al. (2016), at σ = 5, 10, 15, 20 and 25.
@@ -169,6 +171,53 @@ def denoising():
     )
 
 
+def against_bm3d():
+    corner, profile = noisy("boat", 25)[1][:99, :99], bm3d.BM3DProfile()
+    profile.num_threads = THREADS
+    runs = partial(denoise, sigma=25), partial(bm3d.bm3d, sigma_psd=25, profile=profile)
+    for run in runs:
+        run(corner)
+    rows, leads, shares = [], [], []
+    for name in ("barbara", "boat", "couple", "man"):
+        clean, observed = noisy(name, 25)
+        (ours, mine), (theirs, other) = (timed(partial(run, observed)) for run in runs)
+        score, peer = psnr(clean, mine, 255), psnr(clean, other, 255)
+        leads.append(score - peer)
+        shares.append(ours / theirs)
+        rows.append([name, f"{score:.2f}", f"{peer:.2f}", f"{ours:.1f}", f"{theirs:.1f}"])
+    lead = np.mean(leads)
+    yield Table(
+        "Denoising against BM3D",
+        "White noise with σ = 25, given to both, on the same threads. BM3D is the `bm3d` package "
+        "of Mäkinen, Azzari and Foi (2020) with both stages; its licence allows only "
+        "informational, non-commercial use.",
+        ["image", "ours, dB", "BM3D, dB", "our seconds", "BM3D's seconds"],
+        rows,
+        f"On average we are {abs(lead):.2f} dB **{'ahead of' if lead > 0 else 'behind'}** BM3D, "
+        f"in {np.mean(shares):.2f} times its time.",
+    )
+
+
+def camera_noise():
+    real, mean = (read_image(data_path("camera_noise", f"{n}.png")) for n in ("real", "mean"))
+    deviation = np.std(real - mean.astype(float))
+    runs = {"no `sigma`": None} | {
+        f"`sigma` {k}× the true deviation": k * deviation for k in (1, 3)
+    }
+    results = {name: timed(partial(denoise, real, sigma)) for name, sigma in runs.items()}
+    before = psnr(mean, real, 255)
+    gains = {name: psnr(mean, result, 255) - before for name, (_, result) in results.items()}
+    gain = gains["no `sigma`"]
+    yield Table(
+        "A camera's own noise",
+        "A 512×512 crop from a Nikon D800 at ISO 3200, against the mean of many such shots (Nam et "
+        "al., 2016). A given `sigma` is taken to be white noise.",
+        ["`denoise` with", "gain, dB", "seconds"],
+        [[name, f"{gains[name]:.2f}", f"{t:.1f}"] for name, (t, _) in results.items()],
+        target("3 dB with no `sigma`", f"{gain:.2f} dB", gain >= 3),
+    )
+
+
 def classification():
     faces = np.load(data_path("faces", "yaleb_32x32.npz"))
     y, scores = faces["y"].ravel(), {"incoherent": [], "d-ksvd": [], "lc-ksvd": []}
@@ -196,4 +245,4 @@ def classification():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    report(coding, learning, denoising, classification)
+    report(coding, learning, denoising, against_bm3d, camera_noise, classification)

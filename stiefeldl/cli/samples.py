@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from stiefeldl.files.matrices import MATRIX_SUFFIXES, is_zarr, read_matrix
 from stiefeldl.files.paths import FileFormatError
 from stiefeldl.imaging.files import IMAGE_SUFFIXES, read_image, sample_photo, split_alpha
+from stiefeldl.imaging.no_data import refuse_no_data
 from stiefeldl.imaging.patches import as_planes
 from stiefeldl.validation import Array
 
@@ -49,6 +50,7 @@ def read_samples(source: Path | None, size: int, key: str | None, transpose: boo
 
 def _read_planes(path: Path, size: int) -> Array:
     planes = as_planes(split_alpha(read_image(path))[0], str(path))
+    refuse_no_data(planes, str(path))
     height, width, _ = planes.shape
     if min(height, width) < size:
         raise FileFormatError(

@@ -2,7 +2,8 @@ import json
 
 import numpy as np
 import pytest
-from skimage.data import astronaut
+from scipy import ndimage
+from skimage.data import astronaut, gravel
 
 from stiefeldl import psnr, read_image, write_image
 
@@ -25,3 +26,14 @@ def test_bad_input_gets_one_line(cli, tmp_path):
     assert cli("denoise", source, source).refused("never overwritten")
     assert cli("denoise", source, tmp_path / "out.jpg").refused("uint16")
     assert cli("denoise", source, tmp_path / "out.png", "--sigma", -1).refused("sigma")
+
+
+def test_says_what_it_made_of_grain(cli, tmp_path, rng):
+    grain = ndimage.gaussian_filter(rng.normal(128, 30, (128, 128)), 1).round().astype(np.uint8)
+    write_image(tmp_path / "grain.png", grain)
+    write_image(tmp_path / "gravel.png", gravel()[:256, :256])
+    options = tmp_path / "out.png", "--learner", "dct", "--stride", 4, "--json"
+    report = json.loads(cli("denoise", tmp_path / "grain.png", *options).out)
+    assert (report["noise"], report["sigma"]) == ("correlated", pytest.approx(grain.std(), 0.15))
+    assert read_image(tmp_path / "out.png").std() < grain.std() / 2
+    assert "may be the scene's texture" in cli("denoise", tmp_path / "gravel.png", *options).err

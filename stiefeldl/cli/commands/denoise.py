@@ -8,11 +8,11 @@ import click
 from stiefeldl.cli.terminal import COUNT, PATH, jobs_option, json_option, seed_option
 
 
-@click.command(epilog="Example: stiefeldl denoise noisy.png clean.png --sigma 20")
+@click.command(epilog="Example: stiefeldl denoise noisy.png clean.png")
 @click.argument("source", metavar="IN", type=PATH)
 @click.argument("target", metavar="OUT", type=PATH)
 @click.option(
-    "--sigma", type=float, help="Noise level, on the file's own scale.  [default: estimated]"
+    "--sigma", type=float, help="White noise's level, on IN's scale.  [default: estimated]"
 )
 @click.option(
     "--learner", default="hybrid", help="hybrid, coordinate, palm, palm-2014, ksvd or dct."
@@ -24,9 +24,10 @@ from stiefeldl.cli.terminal import COUNT, PATH, jobs_option, json_option, seed_o
 @jobs_option
 @json_option
 def denoise(source: Path, target: Path, **options: Any) -> None:
-    """Remove Gaussian noise from the image IN, and write OUT.
+    """Remove white noise or a camera's grain from the image IN, and write OUT.
 
-    Grey or colour, 8-bit, 16-bit or float. OUT keeps the bit depth and the alpha channel.
+    Grey or colour, 8-bit, 16-bit or float. OUT keeps the bit depth, alpha channel, colour profile
+    and resolution.
     """
     from stiefeldl.cli.jobs.denoise import run
 

@@ -7,7 +7,9 @@ from typing import Any
 from stiefeldl.cli.restoration import restore_file
 from stiefeldl.cli.terminal import complain, progress, to_json
 from stiefeldl.imaging.denoising import denoise
-from stiefeldl.imaging.noise import estimate_sigma
+from stiefeldl.imaging.no_data import find_no_data
+from stiefeldl.imaging.noise import Noise, estimate_noise
+from stiefeldl.imaging.patches import as_planes
 from stiefeldl.validation import Array
 
 
@@ -22,20 +24,38 @@ def run(
     **options: Any,
 ) -> None:
     """Denoise one file, and say which noise level was used."""
-    report = {"input": source, "output": target, "sigma": sigma, "sigma_estimated": sigma is None}
+    noise = Noise(sigma or 0.0)
 
     def restore(image: Array) -> Array:
-        level = report["sigma"] = estimate_sigma(image) if sigma is None else sigma
+        nonlocal noise
         with progress("Denoising"):
+            if sigma is None:
+                planes = as_planes(image)
+                noise = estimate_noise(planes, find_no_data(planes))
+            level = noise.sigma if noise.grain is None else None
             return denoise(image, level, second_stage=not plain, random_state=seed, **options)
 
     started = time.perf_counter()
     restore_file(source, target, restore)
-    report["seconds"] = time.perf_counter() - started
-    if sigma is None and source.suffix.lower() in (".jpg", ".jpeg", ".webp"):
+    seconds, kind = time.perf_counter() - started, "white" if noise.grain is None else "correlated"
+    if noise.doubtful:
+        complain(
+            f"grain of deviation {noise.doubtful:.3g} was left, as it may be the scene's texture; "
+            f"to remove it, try --sigma {1.5 * noise.doubtful:.3g}.",
+            "note",
+        )
+    elif sigma is None and kind == "white" and source.suffix.lower() in (".jpg", ".jpeg", ".webp"):
         complain(
             "compression hides noise from the estimate; if grain is left, give --sigma.", "note"
         )
-    origin = "estimated" if sigma is None else "given"
-    summary = f"Wrote {target} in {report['seconds']:.1f} s (sigma {report['sigma']:.3g}, {origin})"
+    report = {
+        "input": source,
+        "output": target,
+        "sigma": noise.sigma,
+        "sigma_estimated": sigma is None,
+        "noise": kind,
+        "seconds": seconds,
+    }
+    origin = f"estimated, {kind}" if sigma is None else "given"
+    summary = f"Wrote {target} in {seconds:.1f} s (sigma {noise.sigma:.3g}, {origin})"
     print(to_json(report) if as_json else summary)

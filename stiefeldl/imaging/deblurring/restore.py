@@ -16,7 +16,8 @@ from stiefeldl.imaging.deblurring.deconvolution import deconvolve, restore_textu
 from stiefeldl.imaging.deblurring.erased_noise import erased_band_sigma
 from stiefeldl.imaging.files import split_alpha
 from stiefeldl.imaging.kernels import normalise_kernel
-from stiefeldl.imaging.noise import estimate_sigma
+from stiefeldl.imaging.no_data import refuse_no_data
+from stiefeldl.imaging.noise import white_sigma
 from stiefeldl.imaging.patches import as_planes
 from stiefeldl.validation import Array, check_choice, check_count, check_number, float_dtype
 
@@ -117,6 +118,7 @@ def deblur(
         n_iter=check_count(n_iter, "n_iter"),
     )
     colour = np.atleast_3d(split_alpha(pixels)[0])
+    refuse_no_data(colour, "image")
     mixing = _mixing(colour)
     planes = [_mix(colour, weights, blur, sigma, strength) for weights in mixing]
     restored = np.empty((len(planes), *colour.shape[:2]), np.float32)
@@ -169,7 +171,7 @@ def _mix(
 
 
 def _estimate_noise(plane: Array, blur: Array) -> float:
-    white = max(estimate_sigma(plane), _SIGMA_RANGE[0])
+    white = max(white_sigma(plane), _SIGMA_RANGE[0])
     return erased_band_sigma(plane, blur, _COLOURED * white) or white
 
 

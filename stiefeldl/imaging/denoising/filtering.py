@@ -7,6 +7,7 @@ import numpy as np
 
 from stiefeldl.blocks import for_each
 from stiefeldl.compiled import kernel
+from stiefeldl.imaging.denoising.whitening import Whitening
 from stiefeldl.imaging.patches import Patches
 from stiefeldl.validation import Array
 
@@ -25,11 +26,17 @@ def centre(patches: Array, channels: int) -> Array:
 
 
 def filter_patches(
-    images: Sequence[Array], size: int, stride: int, transform: PatchFilter, n_jobs: int | None
+    images: Sequence[Array],
+    size: int,
+    stride: int,
+    transform: PatchFilter,
+    n_jobs: int | None,
+    whitening: Whitening | None = None,
 ) -> Array:
     """Rebuild the first of some float32 images (height, width, channels) from filtered patches.
 
-    The patches must cover the images: each side less `size` is a multiple of `stride`.
+    The patches must cover the images: each side less `size` is a multiple of `stride`. With
+    `whitening`, the filter works on whitened patches.
     """
     height, width, channels = images[0].shape
     total, weight = np.zeros_like(images[0]), np.zeros((height, width, 1), np.float32)
@@ -43,7 +50,12 @@ def filter_patches(
         ]
         means = [centre(part, channels) for part in patches]
         sums = np.zeros_like(total[window]), np.zeros_like(weight[window])
-        _overlap(*transform(*patches), means[0], size, stride, *sums)
+        if whitening is None:
+            filtered, weights = transform(*patches)
+        else:
+            filtered, weights = transform(*(whitening.apply(part, means[0]) for part in patches))
+            filtered = whitening.undo(filtered, means[0])
+        _overlap(filtered, weights, means[0], size, stride, *sums)
         return window, *sums
 
     def add(tile: tuple[tuple[slice, ...], Array, Array]) -> None:
