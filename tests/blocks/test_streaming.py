@@ -15,6 +15,10 @@ import numpy as np
 import stiefeldl
 X = np.load(sys.argv[1], mmap_mode="r")
 stiefeldl.OrthogonalDictionaryLearning(n_jobs=2).fit(X[:40_000])
+# On a busy machine that fit may use one thread. OpenBLAS maps a buffer for each product that runs
+# at the same time as another, and cannot cope with a refusal, so let it do that before the cap.
+from stiefeldl.blocks import for_each
+for_each(lambda A: (A @ A).sum(), [np.ones((1000, 1000))] * 8, 2)
 used = next(int(line.split()[1]) for line in open("/proc/self/status") if "VmData" in line) * 1024
 resource.setrlimit(resource.RLIMIT_DATA, (used + X.nbytes // 4,) * 2)
 stiefeldl.save(stiefeldl.OrthogonalDictionaryLearning(n_jobs=2).fit(X), sys.argv[2])
