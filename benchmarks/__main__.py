@@ -15,7 +15,7 @@ SECTIONS = {
     "solvers": ("Solvers", ["pymanopt", "pystop"]),
     "road": ("Road planes", ["open3d"]),
     "ground": ("The ground", ["pypatchworkpp"]),
-    "l0": ("ℓ0 coding and learning", ["spams-bin", "dictlearn", "scikit-learn"]),
+    "l0": ("ℓ0 coding and learning", ["spams-bin", "dictlearn", "scikit-learn", "bm3d"]),
     "incoherent": ("Incoherent dictionaries", []),
     "lp": ("ℓp coding and deblurring", ["spams-bin", "skglm", "scikit-image"]),
     "scale": ("Scale", ["dask"]),

@@ -14,7 +14,7 @@ import stiefeldl
 from benchmarks.harness import timed
 from stiefeldl.manifold.geometry import norm, sym, tangent
 
-MAX_EVALUATIONS = 12_000
+MAX_EVALUATIONS, MAX_SECONDS = 12_000, 20
 # A penalty method's iterate counts once it is this near the manifold.
 _FEASIBLE = 1e-5
 # Runs of fewer seconds are repeated.
@@ -55,7 +55,9 @@ def _pymanopt(optimizer, cost, start, own_stop):
     if cost.unit_columns:
         manifold = pymanopt.manifolds.Oblique(*cost.shape)
     else:
-        manifold = pymanopt.manifolds.Stiefel(*cost.shape[-2:], k=math.prod(cost.shape[:-2]))
+        k = math.prod(cost.shape[:-2])  # its QR loops over a stack in Python, and its SVD does not
+        retraction = "polar" if k > 1 else "qr"
+        manifold = pymanopt.manifolds.Stiefel(*cost.shape[-2:], k=k, retraction=retraction)
     seen, curved = [], [None]
 
     def evaluate(W):
@@ -103,7 +105,7 @@ def refereed(solver, cost, start, goal, limit=MAX_EVALUATIONS):
     def tick(result):
         nonlocal count
         count += 1
-        if count >= limit:
+        if count >= limit or time.perf_counter() - started > MAX_SECONDS:
             raise _Stop(False)
         return result
 
@@ -135,7 +137,7 @@ def best_threads(solver, cost, start):
 
     def seconds(threads):
         with threadpool_limits(threads):
-            return timed(lambda: refereed(solver, cost, start, 0, 25), 3)[0]
+            return timed(lambda: refereed(solver, cost, start, 0, 15), 3)[0]
 
     return min((1, None), key=seconds)
 

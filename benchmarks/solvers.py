@@ -15,6 +15,7 @@ from benchmarks.harness import Table, report, target, timed
 from benchmarks.real_costs import RealCost, stacked_costs, stiefel_costs
 from benchmarks.referee import (
     MAX_EVALUATIONS,
+    MAX_SECONDS,
     best_threads,
     conjugate_gradients,
     gradient_norm,
@@ -32,7 +33,8 @@ RULES = (
     "measures that, outside the clock. pymanopt computes each cost and gradient once, and "
     "its trust regions get "
     "the exact Riemannian Hessian. Each solver has its better BLAS thread count. The ratios are "
-    f"against the better of the two; a dash is no arrival in {MAX_EVALUATIONS:,} evaluations."
+    f"against the better of the two; a dash is no arrival in {MAX_EVALUATIONS:,} evaluations "
+    f"or {MAX_SECONDS} s."
 )
 
 

@@ -33,7 +33,7 @@ def test_import_and_help_load_nothing_heavy():
     assert ended.stdout.endswith("False\n")
 
 
-@pytest.mark.parametrize("name", ["learn", "road", "denoise", "deblur", "compare"])
+@pytest.mark.parametrize("name", ["learn", "road", "ground", "denoise", "deblur", "compare"])
 def test_every_command_has_an_example_and_json(cli, name):
     assert name in command.commands
     assert all(
