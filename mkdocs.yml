@@ -45,6 +45,7 @@ nav:
   - Dictionaries:
       - choosing.md
       - orthogonal.md
+      - complete.md
       - l0.md
       - incoherent.md
       - coding.md

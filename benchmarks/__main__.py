@@ -13,6 +13,7 @@ PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 SECTIONS = {
     "orthogonal": ("Orthogonal dictionaries", ["pymanopt", "scikit-learn", "python-picard"]),
     "solvers": ("Solvers", ["pymanopt", "pystop"]),
+    "recovery": ("Recovery on real data", ["scikit-learn", "python-picard"]),
     "road": ("Road planes", ["open3d"]),
     "ground": ("The ground", ["pypatchworkpp"]),
     "l0": ("ℓ0 coding and learning", ["spams-bin", "dictlearn", "scikit-learn", "bm3d"]),

@@ -16,6 +16,7 @@ _EXPORTS = {
     "dictionary.bases": ["dct_dictionary"],
     "dictionary.classifier": ["DictionaryClassifier"],
     "dictionary.comparison": ["Comparison", "compare"],
+    "dictionary.complete": ["CompleteDictionaryLearning"],
     "dictionary.incoherent.epalm": ["update_incoherent_dictionary"],
     "dictionary.incoherent": ["IncoherentDictionaryLearning"],
     "dictionary.l0": ["L0DictionaryLearning"],
@@ -49,6 +50,7 @@ _EXPORTS = {
     "manifold.penalty": ["ExactPenalty"],
     "manifold.result": ["Interrupted", "Iterate", "Result", "Status"],
     "metrics": [
+        "amari_error",
         "babel_function",
         "correlation_histogram",
         "mutual_coherence",

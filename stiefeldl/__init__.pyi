@@ -9,6 +9,7 @@ from stiefeldl.dictionary.bases import dct_dictionary as dct_dictionary
 from stiefeldl.dictionary.classifier import DictionaryClassifier as DictionaryClassifier
 from stiefeldl.dictionary.comparison import Comparison as Comparison
 from stiefeldl.dictionary.comparison import compare as compare
+from stiefeldl.dictionary.complete import CompleteDictionaryLearning as CompleteDictionaryLearning
 from stiefeldl.dictionary.incoherent import (
     IncoherentDictionaryLearning as IncoherentDictionaryLearning,
 )
@@ -68,6 +69,7 @@ from stiefeldl.manifold.result import Interrupted as Interrupted
 from stiefeldl.manifold.result import Iterate as Iterate
 from stiefeldl.manifold.result import Result as Result
 from stiefeldl.manifold.result import Status as Status
+from stiefeldl.metrics import amari_error as amari_error
 from stiefeldl.metrics import babel_function as babel_function
 from stiefeldl.metrics import correlation_histogram as correlation_histogram
 from stiefeldl.metrics import mutual_coherence as mutual_coherence

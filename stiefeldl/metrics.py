@@ -44,6 +44,48 @@ def recovery_error(estimate: ArrayLike, truth: ArrayLike) -> float:
     return abs(1 - float(np.sum((found @ planted.T) ** 4)) / len(found))
 
 
+def amari_error(estimate: ArrayLike, truth: ArrayLike) -> float:
+    """Measure how far any invertible dictionary is from the true one, up to order, sign and scale.
+
+    Parameters
+    ----------
+    estimate, truth : arrays of shape (n_components, n_features)
+        Atoms are rows, and are scaled to unit length. For scikit-learn's `FastICA`, pass
+        `mixing_.T`.
+
+    Returns
+    -------
+    float
+        Amari's index of P = truth · estimate⁺, which maps true codes to estimated ones: the mean of
+        the entries of |P| that are not the largest of their row, relative to that one, averaged
+        with the same by columns. It is 0 for exact recovery, and at most 1.
+
+    Examples
+    --------
+    >>> round(amari_error([[0, -3], [2, 2]], [[1, 1], [0, 1]]), 12)
+    0.0
+    >>> round(amari_error([[1, 1], [1, -1]], np.eye(2)), 12)
+    1.0
+    """
+    found = unit_rows(finite_array(estimate, "estimate", [2]))
+    planted = unit_rows(finite_array(truth, "truth", [2]))
+    if found.shape != planted.shape:
+        raise ValueError(
+            f"estimate has shape {found.shape} and truth {planted.shape}; they must hold equally "
+            "many atoms, as rows."
+        )
+    for name, atoms in (("estimate", found), ("truth", planted)):
+        if (rank := np.linalg.matrix_rank(atoms)) < len(atoms):
+            raise ValueError(
+                f"{name} has {len(atoms)} atoms but rank {rank}; its rows must be independent."
+            )
+    P = np.abs(planted @ np.linalg.pinv(found))
+    lines = np.sort(np.concatenate([P, P.T]), axis=1)
+    if not lines[:, -1].all():  # an atom that is orthogonal to all those of the other side
+        return 1.0
+    return float(np.mean(lines[:, :-1] / lines[:, -1:])) if len(P) > 1 else 0.0
+
+
 def psnr(reference: ArrayLike, estimate: ArrayLike, peak: float = 1.0) -> float:
     """Return the peak signal-to-noise ratio in dB, for data whose full scale is `peak`.
 

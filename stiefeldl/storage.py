@@ -13,10 +13,13 @@ from stiefeldl.files.paths import FileFormatError, PathLike, atomic_path
 from stiefeldl.manifold.result import Result, Status
 from stiefeldl.validation import Array
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _HEADER = "stiefeldl"
+# Where scikit-learn keeps what `set_output` was given; it has no public way to read that.
+_OUTPUT = "_sklearn_output_config"
 # A file can only choose among these names; nothing that it says is ever imported.
 _ESTIMATORS = (
+    "CompleteDictionaryLearning",
     "DPCP",
     "DictionaryClassifier",
     "IncoherentDictionaryLearning",
@@ -29,7 +32,8 @@ _ESTIMATORS = (
 def save(estimator: Any, path: PathLike) -> None:
     """Write a fitted estimator of this library to exactly `path`.
 
-    A `random_state` that is a generator, and not a seed, is stored as None.
+    A `random_state` that is a generator, and not a seed, is stored as None. What
+    `set_output` was given is kept.
 
     Examples
     --------
@@ -51,6 +55,7 @@ def save(estimator: Any, path: PathLike) -> None:
         "class": name,
         "parameters": _encode_all(estimator.get_params(), "parameters.", arrays),
         "attributes": _encode_all(fitted, "", arrays),
+        "output": getattr(estimator, _OUTPUT, {}).get("transform"),
     }
     arrays[_HEADER] = json.dumps(header)
     with atomic_path(path) as temporary, temporary.open("wb") as file:
@@ -78,9 +83,14 @@ def load(path: PathLike) -> Any:
             )
         if header["class"] not in _ESTIMATORS:
             raise FileFormatError(path, f"it names the unknown class {header['class']!r}.")
-        estimator = getattr(stiefeldl, header["class"])(**_decode_all(header["parameters"], arrays))
-        fitted = _decode_all(header["attributes"], arrays)
+        kind = getattr(stiefeldl, header["class"])
+        gained = dict(getattr(kind, "_gained", {}))  # what an earlier format did not hold
+        parameters = {key: old for key, old in gained.items() if not _is_fitted_name(key)}
+        estimator = kind(**parameters | _decode_all(header["parameters"], arrays))
+        fitted = gained | _decode_all(header["attributes"], arrays)
         vars(estimator).update({key: fitted[key] for key in filter(_is_fitted_name, fitted)})
+        if header.get("output") is not None:
+            estimator.set_output(transform=header["output"])
         return estimator
 
 

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from stiefeldl.blocks import for_each, row_slices, single_threaded_blas
 from stiefeldl.blocks.rows import scaled
-from stiefeldl.coding.problem import Coder, CodingProblem, unit_scale
+from stiefeldl.coding.problem import Coder, CodingProblem, by_scale, unit_scale
 from stiefeldl.coding.supports import Supports
 from stiefeldl.lengths import row_lengths, unit_rows
 from stiefeldl.validation import (
@@ -47,7 +47,7 @@ def sparse_encode(
     n_jobs: int | None = None,
     **options: Any,
 ) -> Any:
-    """Find sparse codes such that X ≈ codes @ dictionary.
+    """Find sparse codes such that X ≈ codes @ dictionary. A row's code depends on no other row.
 
     Parameters
     ----------
@@ -85,19 +85,26 @@ def sparse_encode(
     array([[0., 0., 3.]])
     """
     samples = finite_array(X, "X", [1, 2])
-    problem = make_problem(samples, dictionary)
+    problem = make_problem(samples, dictionary, 1.0)
     limits = {"n_nonzero_coefs": n_nonzero_coefs, "max_error": max_error, "alpha": alpha, "p": p}
     options.update({name: value for name, value in limits.items() if value is not None})
+    rows, parts = np.atleast_2d(samples), []
     with single_threaded_blas():
-        coder = _make_coder(problem, method, options)
-        codes = _run(
-            coder, np.atleast_2d(samples), problem, METHODS[method][1], sparse_output, n_jobs
-        )
+        for scale, members in by_scale(rows):
+            part = problem._replace(scale=scale)
+            coder = _make_coder(part, method, dict(options))
+            chosen = rows if members is None else rows[members]
+            codes = _run(coder, chosen, part, METHODS[method][1], sparse_output, n_jobs)
+            parts.append((members, codes))
+    if len(parts) > 1:
+        indices, stack = zip(*parts, strict=True)
+        codes = sparse.vstack(stack, format="csr") if sparse_output else np.concatenate(stack)
+        codes = codes[np.argsort(np.concatenate(indices))]
     return codes[0] if samples.ndim == 1 and not sparse_output else codes
 
 
-def make_problem(samples: Any, dictionary: ArrayLike) -> CodingProblem:
-    """Validate the dictionary against finite samples, and bring both to unit scale."""
+def make_problem(samples: Any, dictionary: ArrayLike, scale: float | None = None) -> CodingProblem:
+    """Validate the dictionary against finite samples; by default, scale those by their peak."""
     given = finite_array(dictionary, "dictionary", [2]).astype(np.float64, copy=False)
     atoms, lengths = unit_rows(given), row_lengths(given)
     lengths[lengths == 0] = 1
@@ -106,7 +113,7 @@ def make_problem(samples: Any, dictionary: ArrayLike) -> CodingProblem:
             f"X has {samples.shape[-1]} features, but the dictionary has shape {atoms.shape}; "
             "samples and atoms must both be rows."
         )
-    return CodingProblem(atoms.astype(float_dtype(samples)), lengths, unit_scale(samples))
+    return CodingProblem(atoms.astype(float_dtype(samples)), lengths, scale or unit_scale(samples))
 
 
 def _make_coder(problem: CodingProblem, method: str, options: dict[str, Any]) -> Coder:
@@ -138,17 +145,21 @@ def _run(
     n_jobs: int | None,
 ) -> Any:
     n_atoms, dtype = len(problem.atoms), problem.atoms.dtype
-    units = (problem.scale / problem.lengths).astype(dtype)
+    units = problem.scale / problem.lengths
     dense = np.zeros((0 if sparse_output else len(X), n_atoms), dtype)
 
     def code(rows: slice) -> Any:
-        codes = coder(scaled(X[rows], problem.scale, dtype.type))
+        block = scaled(X[rows], problem.scale, dtype.type)
+        size = len(block)
+        # BLAS rounds differently on fewer rows, which can turn a near tie between two atoms.
+        codes = coder(block if size == length else np.pad(block, [(0, length - size), (0, 0)]))
         if isinstance(codes, Supports):
+            codes = Supports(*(part[:size] for part in codes))
             np.multiply(codes.values, units[codes.indices], out=codes.values)
             return codes if sparse_output else codes.write_to(dense[rows])
         if sparse_output:
-            return sparse.csr_array(codes * units, dtype=dtype)
-        return np.multiply(codes, units, out=dense[rows])
+            return sparse.csr_array(codes[:size] * units, dtype=dtype)
+        return np.multiply(codes[:size], units, out=dense[rows])
 
     parts: list[Any] = []
     for_each(code, row_slices(len(X), length), n_jobs, parts.append)

@@ -34,7 +34,7 @@ def gisa_coder(
     # Atoms in float32 have unit length only roughly, and a coordinate step needs it exactly.
     step = 1 / max(gram.diagonal().max() if accelerated else np.linalg.norm(atoms, 2) ** 2, 1)
     # The penalty is on the user's codes, which are these times scale/lengths.
-    weights = alpha / problem.scale / problem.scale * (problem.scale / problem.lengths) ** p
+    weights = problem.at_unit_scale(alpha, p) / problem.lengths**p
     penalty = step * weights, dead_zone(step * weights, p), p
     gram *= step
     solve = _solve_accelerated if accelerated else _solve_plain

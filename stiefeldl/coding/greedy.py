@@ -94,8 +94,8 @@ def _greedy_coder(
         problem.atoms,
         n_nonzero_coefs or len(problem.atoms),
         ols=ols,
-        max_error=max_error / problem.scale**2,
-        min_gain=2 * alpha / problem.scale**2,
+        max_error=problem.at_unit_scale(max_error),
+        min_gain=problem.at_unit_scale(2 * alpha),
     )
     return lambda block: pursuit(block)[0]
 

@@ -24,7 +24,7 @@ def iht_coder(
     atoms = problem.atoms
     gram = atoms @ atoms.T
     count = min(n_nonzero_coefs or len(atoms), *atoms.shape)
-    penalty = (alpha or 0.0) / problem.scale**2
+    penalty = problem.at_unit_scale(alpha or 0.0)
     safe_step = 1 / (STEP_MARGIN * max(float(np.linalg.norm(atoms, 2)) ** 2, 1))
     limits = check_count(max_iter, "max_iter"), check_number(tol, "tol")
 

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 
 from stiefeldl.blocks import for_each, row_slices, single_threaded_blas
 from stiefeldl.coding.lagrangian import AugmentedLagrangian
-from stiefeldl.estimator import validate_labels, validate_matrix
+from stiefeldl.estimator import all_or_nothing, validate_labels, validate_matrix
 from stiefeldl.lengths import unit_rows
 from stiefeldl.validation import Array, check_count, check_number, float_dtype
 
@@ -80,11 +80,12 @@ class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Store the samples X, of shape (n_samples, n_features), and their classes y."""
         self._settings()
-        samples = validate_matrix(self, X, reset=True)
-        self.classes_, self.component_classes_ = validate_labels(samples, y)
-        self.components_ = unit_rows(samples).astype(float_dtype(samples))
-        with single_threaded_blas():
-            self.axes_ = np.linalg.svd(self.components_, full_matrices=False).Vh
+        with all_or_nothing(self):
+            samples = validate_matrix(self, X, reset=True)
+            self.classes_, self.component_classes_ = validate_labels(samples, y)
+            self.components_ = unit_rows(samples).astype(float_dtype(samples))
+            with single_threaded_blas():
+                self.axes_ = np.linalg.svd(self.components_, full_matrices=False).Vh
         return self
 
     def predict(self, X: ArrayLike) -> Array:

@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from stiefeldl.blocks import is_dask
+from stiefeldl.estimator import Estimator
 from stiefeldl.validation import Array, finite_array, float_dtype
 
 
-class DictionaryTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+class DictionaryTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     """A fitted dictionary `components_`, such that X ≈ transform(X) @ components_."""
 
     components_: Array

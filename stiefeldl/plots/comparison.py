@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from stiefeldl.dictionary.comparison import Comparison, Entry
-from stiefeldl.dictionary.comparison.contenders import LEARNERS
+from stiefeldl.dictionary.comparison.contenders import ALL_LEARNERS
 from stiefeldl.plots.dictionaries import atom_mosaic, plot_images
 
-_MARKERS = "sD*P^ovX"
+_MARKERS = "sD*P^ovXh"
 # An exact fit is drawn at this error, as a logarithmic axis has no zero.
 _LEAST_ERROR = 1e-16
 
@@ -77,7 +77,7 @@ def _best_of_each(comparison: Comparison) -> list[Entry]:
 
 
 def _style(learner: str) -> dict[str, Any]:
-    index = LEARNERS.index(learner)
+    index = ALL_LEARNERS.index(learner)
     return {"color": f"C{index}", "marker": _MARKERS[index]}
 
 

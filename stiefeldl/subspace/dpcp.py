@@ -2,16 +2,16 @@
 
 import warnings
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator
 
 from stiefeldl.blocks import as_rows, is_streamed, map_rows
-from stiefeldl.estimator import record_result, validate_source
+from stiefeldl.estimator import Estimator, all_or_nothing, record_result, validate_source
+from stiefeldl.estimator.rows import open_rows
 from stiefeldl.lengths import row_lengths
 from stiefeldl.manifold.result import Callback
-from stiefeldl.subspace.fit import METHODS, fit_subspace
+from stiefeldl.subspace.fit import METHODS, find_subspace
 from stiefeldl.subspace.problem import Embedding, SubspaceProblem
 from stiefeldl.validation import (
     Array,
@@ -28,7 +28,7 @@ from stiefeldl.validation import (
 _WORKING_COPIES = 10
 
 
-class DPCP(BaseEstimator):
+class DPCP(Estimator):
     """Dual principal component pursuit: find the normals of a subspace among outliers.
 
     The data may be an array, a memory map or a Dask array. Every solver streams over it except
@@ -41,14 +41,19 @@ class DPCP(BaseEstimator):
     solver : str, default "pennmf"
         Any method of `minimize` solves the whitened ℓm model. "psgm", "irls" and "dpcp-d" solve
         the ℓ1 model, which is exact for noise-free inliers. "rpca" is ℓ2,1-RPCA; "ransac" RANSAC.
+    refine : {"auto", True, False}, default "auto"
+        Whether to go on by reweighted least squares, with weights that narrow down to the inliers'
+        noise. "auto" does so after the ℓm model, and leaves the baselines as published.
     m : float in (2, 4], default 3
         The exponent of the ℓm model.
     affine : bool, default False
         Whether the subspace may miss the origin.
     tol : float, optional
-        By default 1e-6, and for RANSAC 0.01, the chance of having drawn no clean sample.
+        The solver's. By default 1e-6; 3e-3 for an ℓm solve that is then refined; and for RANSAC
+        0.01, the chance of having drawn no clean sample.
     max_iter : int, optional
-        By default 50 for "psgm", 100 for "irls", "dpcp-d" and "rpca", and otherwise 1000.
+        By default 50 for "psgm", 100 for "irls", "dpcp-d" and "rpca", 200 for the refinement, and
+        otherwise 1000.
     max_time : float, optional
         Seconds, checked after each iteration.
     threshold : float, optional
@@ -69,7 +74,10 @@ class DPCP(BaseEstimator):
     offsets_ : ndarray of shape (n_normals,)
         The subspace is `normals_ @ x + offsets_ = 0`. Zero unless `affine`.
     result_ : Result
-        The iteration, in the solver's own lifted or whitened coordinates.
+        The iteration, in the solver's own lifted or whitened coordinates. If the refinement
+        stopped early, the status is that one's.
+    refinement_ : Result or None
+        The refinement, if there was one. Its `fun` is the noise of the points at unit length.
     n_iter_ : int
 
     Examples
@@ -77,15 +85,18 @@ class DPCP(BaseEstimator):
     >>> from stiefeldl import make_planted_subspace
     >>> X, truth = make_planted_subspace(2000, 1000, 5, random_state=0)
     >>> model = DPCP().fit(X)
-    >>> round(abs(float(model.normals_[0] @ truth[0])), 2)
+    >>> round(abs(float(model.normals_[0] @ truth[0])), 12)
     1.0
     """
+
+    _gained: ClassVar = {"refine": False, "refinement_": None}
 
     def __init__(
         self,
         n_normals: int = 1,
         *,
         solver: str = "pennmf",
+        refine: bool | str = "auto",
         m: float = 3,
         affine: bool = False,
         tol: float | None = None,
@@ -98,6 +109,7 @@ class DPCP(BaseEstimator):
     ) -> None:
         self.n_normals = n_normals
         self.solver = solver
+        self.refine = refine
         self.m = m
         self.affine = affine
         self.tol = tol
@@ -111,20 +123,23 @@ class DPCP(BaseEstimator):
     def fit(self, X: Any, y: object = None, *, callback: Callback | None = None) -> Self:
         """Find the normals from X of shape (n_samples, n_features).
 
-        `callback` is as in `minimize`.
+        `callback` is as in `minimize`. After Ctrl-C, the estimator holds the best normals so far.
         """
         check_choice(self.solver, "solver", METHODS)
         check_choice(self.affine, "affine", [False, True])
-        X = validate_source(self, X, reset=True)
-        normals, offsets, result = fit_subspace(
-            self._problem(X), self.solver, self.tol, self.max_iter, self.max_time, callback
-        )
-        self.normals_ = np.ascontiguousarray(normals, dtype=float_dtype(X))
-        self.offsets_ = offsets.astype(float_dtype(X))
-        record_result(self, result)
+        check_choice(self.refine, "refine", ["auto", True, False])
+        refine = METHODS[self.solver].steps is None if self.refine == "auto" else bool(self.refine)
+        limits = self.tol, self.max_iter, self.max_time, callback
+        with all_or_nothing(self):
+            X = validate_source(self, X, reset=True)
+            problem = self._problem(X, refine)
+            subspace, self.refinement_ = find_subspace(problem, self.solver, refine, *limits)
+            self.normals_ = np.ascontiguousarray(subspace.normals, dtype=float_dtype(X))
+            self.offsets_ = subspace.offsets.astype(float_dtype(X))
+            record_result(self, subspace.result)
         return self
 
-    def _problem(self, X: Any) -> SubspaceProblem:
+    def _problem(self, X: Any, robust: bool) -> SubspaceProblem:
         n_normals = check_count(self.n_normals, "n_normals")
         if n_normals >= X.shape[1] + self.affine:
             raise ValueError(
@@ -132,14 +147,15 @@ class DPCP(BaseEstimator):
             )
         m = check_number(self.m, "m", 2, 4, above=True)
         share = check_number(self.outlier_share, "outlier_share", 0, 1, above=True)
-        rows = as_rows(X, self.n_jobs)
+        rows = (open_rows if robust else as_rows)(X, self.n_jobs)
         if is_streamed(X) and not METHODS[self.solver].streams:
             job = f"solver={self.solver!r}, which cannot stream,"
             n_bytes = 8 * _WORKING_COPIES * rows.n_samples * rows.n_features
             check_memory(n_bytes, job, "Use another solver, or a sample of the rows.")
             warnings.warn(f"{job} loads all of X into memory.", stacklevel=3)
             rows = as_rows(np.array(rows.source[:]), self.n_jobs)
-        embedding = Embedding.standardising(rows) if self.affine else Embedding()
+        lift = Embedding.robust if robust else Embedding.standardising
+        embedding = lift(rows) if self.affine else Embedding()
         threshold = (
             SubspaceProblem.threshold * embedding.unit if self.threshold is None else self.threshold
         )
@@ -155,6 +171,10 @@ class DPCP(BaseEstimator):
         X = validate_source(self, X, reset=False)
         score = partial(_score, normals=self.normals_.astype(np.float64), offsets=self.offsets_)
         return map_rows(score, X, 1, self.n_jobs)[:, 0]
+
+    def score(self, X: Any, y: object = None) -> float:
+        """Return minus the samples' mean distance from the subspace: the ℓ1 model's cost."""
+        return float(self.score_samples(X).mean(dtype=np.float64))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "normals_")

@@ -1,19 +1,25 @@
 """Every subspace method by name, with its authors' stopping rule."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from stiefeldl.blocks import single_threaded_blas
+from stiefeldl.estimator import HALTED, until_interrupted
 from stiefeldl.manifold.driver import Stopping, drive
 from stiefeldl.manifold.geometry import leading_signs
-from stiefeldl.manifold.result import Callback, Iterate, Result
+from stiefeldl.manifold.result import Callback, Interrupted, Iterate, Result, Status
 from stiefeldl.manifold.solvers import SOLVERS
+from stiefeldl.subspace import refinement
 from stiefeldl.subspace.baselines.l1 import denoised, irls, psgm
 from stiefeldl.subspace.baselines.ransac import ransac
 from stiefeldl.subspace.baselines.rpca import rpca
 from stiefeldl.subspace.lm_model import solve_lm_model
 from stiefeldl.subspace.problem import SubspaceProblem
 from stiefeldl.validation import Array
+
+# The ℓm optimum is degrees off the subspace, so as a start it need not be found any closer than this.
+_START_TOLERANCE = 3e-3
 
 
 class Method(NamedTuple):
@@ -51,20 +57,47 @@ def fit_subspace(
     max_time: float | None = None,
     callback: Callback | None = None,
 ) -> Subspace:
-    """Run one of `METHODS`. The largest entry of each normal is positive."""
-    method = METHODS[solver]
-    stopping = Stopping(
-        method.tol if tol is None else tol,
-        method.max_iter if max_iter is None else max_iter,
-        max_time,
-        callback,
-    )
+    """Run one of `METHODS` as published. The largest entry of each normal is positive."""
+    subspace, _ = find_subspace(problem, solver, False, tol, max_iter, max_time, callback)
+    if subspace.result.status is Status.INTERRUPTED:
+        raise Interrupted(subspace.result)
+    return subspace
+
+
+def find_subspace(
+    problem: SubspaceProblem,
+    solver: str,
+    refine: bool,
+    tol: float | None,
+    max_iter: int | None,
+    max_time: float | None,
+    callback: Callback | None,
+) -> tuple[Subspace, Result | None]:
+    """Run one of `METHODS` and perhaps the refinement, whose result comes second.
+
+    Ctrl-C only ends the fit early. The first result has the status of whichever stage ran last.
+    """
+    method, refined = METHODS[solver], None
+    if tol is None:
+        tol = _START_TOLERANCE if refine and method.steps is None else method.tol
+    stopping = Stopping(tol, method.max_iter if max_iter is None else max_iter, max_time, callback)
     with single_threaded_blas():
         if method.steps is None:
             B, result = solve_lm_model(problem, solver, stopping)
         else:
-            result = drive(method.steps(problem), stopping)
+            result = until_interrupted(drive, method.steps(problem), stopping)
             B = result.x
+        if refine and result.status not in HALTED and problem.rows.energy:
+            steps = refinement.MAX_STEPS if max_iter is None else max_iter
+            rule = replace(stopping, tol=refinement.TOLERANCE, max_iter=steps)
+            try:
+                refined = refinement.refine(problem, B, rule)
+            except KeyboardInterrupt:  # before its first iterate, so the solver's normals stand
+                result = replace(result, status=Status.INTERRUPTED, message="Interrupted.")
+            else:
+                B = refined.x
+                if not (refined.converged and result.converged):
+                    result = replace(result, status=refined.status, message=refined.message)
     normals, offsets = problem.embedding.equations(B)
     signs = leading_signs(normals)
-    return Subspace(signs * normals, signs[:, 0] * offsets, result)
+    return Subspace(signs * normals, signs[:, 0] * offsets, result), refined

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from stiefeldl.estimator import until_interrupted
 from stiefeldl.manifold.driver import Stopping, drive
 from stiefeldl.manifold.lm_norm import LmNorm
 from stiefeldl.manifold.minimize import solve
@@ -30,7 +31,7 @@ def solve_lm_model(
     rank = whitening.shape[1]
     whitened = problem.rows.derive(partial(_project, basis=whitening), rank)
     start = np.eye(rank, problem.n_normals - n_null)
-    result = solve(LmNorm(whitened, problem.m), start, solver, stopping)
+    result = until_interrupted(solve, LmNorm(whitened, problem.m), start, solver, stopping)
     return np.linalg.qr(np.hstack([vectors[:, :n_null], whitening @ result.x])).Q, result
 
 

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from stiefeldl.blocks import Rows, as_rows, is_streamed
-from stiefeldl.lengths import unit_rows
+from stiefeldl.estimator.rows import draw_rows
+from stiefeldl.lengths import row_lengths, unit_rows
 from stiefeldl.validation import Array, Seed
 
 # Lifted normals with less than this in the data's own coordinates describe a plane at infinity.
 _AT_INFINITY = 1e-12
+# Points that tell where most of them lie.
+_SAMPLE_SIZE = 512
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,17 @@ class Embedding:
         (mean,) = rows.mean(_column_sums, dtype=np.float64)
         (variance,) = rows.mean(_squared_distances, mean, dtype=np.float64)
         return cls(rows.scale * mean, rows.scale * (float(variance[0]) ** 0.5 or 1))
+
+    @classmethod
+    def robust(cls, rows: Rows) -> "Embedding":
+        """Do as `standardising`, but by the median and a quantile, which no wild point can move."""
+        sample = draw_rows(rows.source, _SAMPLE_SIZE)
+        centre = np.sort(sample, axis=0)[len(sample) // 2]
+        distances = np.sort(row_lengths(sample - centre))
+        distances = distances[distances > 0]
+        return cls(
+            centre, float(distances[len(distances) * 2 // 3]) if len(distances) else rows.scale
+        )
 
     def __call__(self, block: Array) -> Array:
         if self.centre is None:

@@ -27,7 +27,8 @@ from stiefeldl.cli.terminal import COUNT, jobs_option, json_option, seed_option,
     "--learner",
     "learners",
     multiple=True,
-    help="dct, pca, orthogonal, l0, ksvd, epalm, ink-svd or ipr; repeatable.  [default: all]",
+    help="dct, pca, orthogonal, complete, l0, ksvd, epalm, ink-svd or ipr; repeatable.  "
+    "[default: all but complete]",
 )
 @click.option("--coder", default="ols", help="What scores them all: ols, omp, swap or iht.")
 @click.option("--max-samples", type=COUNT, default=40_000, help="Samples to draw from INPUT.")

@@ -15,6 +15,7 @@ from stiefeldl.dictionary.overcomplete.code_updates import propose_codes, proxim
 from stiefeldl.dictionary.overcomplete.factorisation import Factorisation
 from stiefeldl.dictionary.overcomplete.multi_block import SCHEMES, Update, alternate
 from stiefeldl.dictionary.overcomplete.starts import start_atoms
+from stiefeldl.estimator import until_interrupted
 from stiefeldl.lengths import row_lengths, unit_rows
 from stiefeldl.manifold.driver import Stopping, drive
 from stiefeldl.manifold.geometry import excess, norm
@@ -60,7 +61,7 @@ def learn_stacked(
     recode(state)
     update_codes, update_atoms = SCHEMES[solver]
     updates = [update_codes, *[propose_codes] * (solver == "hybrid"), update_atoms]
-    result = drive(alternate(state, updates), stopping)
+    result = until_interrupted(drive, alternate(state, updates), stopping)
     lengths = row_lengths(result.x[:, : plain.X.shape[1]].astype(np.float64))
     return replace(result, x=result.x / np.where(lengths > 0, lengths, 1)[:, None])
 
@@ -82,8 +83,10 @@ def learn_incoherent(
 
     update_atoms = partial(linearised_atoms, incoherence=weights.incoherence, n_unit=n)
     updates: list[Update] = [update_classifier, proximal_codes, update_atoms]
-    return drive(
-        alternate(_stack(plain, targets, weights.ridge), updates, objective=objective), stopping
+    return until_interrupted(
+        drive,
+        alternate(_stack(plain, targets, weights.ridge), updates, objective=objective),
+        stopping,
     )
 
 

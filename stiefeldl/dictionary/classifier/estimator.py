@@ -15,10 +15,10 @@ from stiefeldl.dictionary.classifier.discriminative import (
 )
 from stiefeldl.dictionary.overcomplete.factorisation import Factorisation
 from stiefeldl.dictionary.overcomplete.multi_block import SCHEMES
-from stiefeldl.estimator import record_result, validate_labels, validate_matrix
+from stiefeldl.estimator import all_or_nothing, record_result, validate_labels, validate_matrix
 from stiefeldl.lengths import unit_rows
 from stiefeldl.manifold.driver import Stopping
-from stiefeldl.manifold.result import Callback
+from stiefeldl.manifold.result import Callback, Result
 from stiefeldl.validation import (
     Array,
     Seed,
@@ -133,8 +133,16 @@ class DictionaryClassifier(ClassifierMixin, BaseEstimator):
         )
         count = check_count(self.n_nonzero_coefs, "n_nonzero_coefs")
         check_choice(self.whiten, "whiten", ["auto", True, False])
-        X = validate_matrix(self, X, reset=True)
-        classes, labels = validate_labels(X, y)
+        with all_or_nothing(self):
+            X = validate_matrix(self, X, reset=True)
+            self.classes_, labels = validate_labels(X, y)
+            record_result(self, self._learn(X, labels, weights, count, stopping))
+        return self
+
+    def _learn(
+        self, X: Array, labels: Array, weights: Weights, count: int, stopping: Stopping
+    ) -> Result:
+        classes = self.classes_
         whiten = self.model == "incoherent" if self.whiten == "auto" else self.whiten
         n_atoms = min(_ATOMS_PER_CLASS * len(classes), len(X))
         if self.n_components is not None:
@@ -154,11 +162,9 @@ class DictionaryClassifier(ClassifierMixin, BaseEstimator):
                 result = learn_incoherent(plain, targets, weights, stopping)
             else:
                 result = learn_stacked(plain, targets, weights, self.solver, stopping)
-        self.classes_ = classes
         self.components_ = result.x[:, : X.shape[1]].copy()
         self.coef_ = result.x[:, -len(classes) :].T / weights.label**0.5
-        record_result(self, result)
-        return self
+        return result
 
     def decision_function(self, X: Any) -> Array:
         """Return each class's score; for two classes, the second's less the first's."""

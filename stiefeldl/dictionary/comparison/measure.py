@@ -59,6 +59,8 @@ class Entry:
         For the training samples, and for all held-out samples.
     status : str
         "fixed" for a closed form, "bound missed", or the status of the learner's `Result`.
+    mean : ndarray of shape (n_features,), or None
+        For "complete": the offset, which is taken from a sample before coding and added after.
     """
 
     learner: str
@@ -70,6 +72,7 @@ class Entry:
     learning_seconds: float
     coding_seconds: float
     status: str
+    mean: Array | None = field(default=None, repr=False)
 
     @property
     def name(self) -> str:
@@ -163,8 +166,8 @@ def compare(
         Atoms of each overcomplete learner. By default four a feature up to 256, but at least two.
     max_coherences : sequence of float, optional
         The incoherent learners' bounds. By default three between the Welch bound and 1.
-    learners : sequence of str, default all
-        Among "dct", "pca", "orthogonal", "l0", "ksvd", "epalm", "ink-svd" and "ipr".
+    learners : sequence of str, default all but "complete"
+        Among "dct", "pca", "orthogonal", "complete", "l0", "ksvd", "epalm", "ink-svd" and "ipr".
     coder : {"ols", "omp", "swap", "iht"}, default "ols"
         The method of `sparse_encode` that scores every dictionary.
     max_samples : int, default 40000
@@ -266,16 +269,18 @@ def _measure(
     contender: Contender, training: Array, scored: Array, setting: Comparison, n_jobs: int | None
 ) -> Entry:
     started = time.perf_counter()
-    atoms, status = contender.learn(training)
+    atoms, status, mean = contender.learn(training)
     learning_seconds = time.perf_counter() - started
     options: dict[str, Any] = {"method": setting.coder, "sparse_output": True, "n_jobs": n_jobs}
     sparse_encode(scored[:1], atoms, **options)  # compiles the coder before it is timed
+    energy = np.sum(np.square(scored, dtype=np.float64))
+    scored = scored if mean is None else scored - mean
     X, errors, seconds = scored.astype(np.float64), {}, {}
     for count in setting.sparsities:
         started = time.perf_counter()
         codes = sparse_encode(scored, atoms, n_nonzero_coefs=count, **options)
         seconds[count] = time.perf_counter() - started
-        errors[count] = float(np.sum((X - codes @ atoms) ** 2) / np.sum(X**2))
+        errors[count] = float(np.sum((X - codes @ atoms) ** 2) / energy)
     return Entry(
         learner=contender.learner,
         max_coherence=contender.max_coherence,
@@ -286,4 +291,5 @@ def _measure(
         learning_seconds=learning_seconds,
         coding_seconds=seconds[setting.n_nonzero_coefs],
         status=status,
+        mean=mean,
     )

@@ -26,11 +26,12 @@ from stiefeldl.dictionary.incoherent.updates import (
 )
 from stiefeldl.dictionary.overcomplete.factorisation import Factorisation
 from stiefeldl.dictionary.overcomplete.multi_block import Update, alternate
+from stiefeldl.dictionary.overcomplete.outliers import shorten_long_rows
 from stiefeldl.dictionary.overcomplete.starts import start_atoms
-from stiefeldl.dictionary.transformer import DictionaryTransformer
-from stiefeldl.estimator import record_result, validate_matrix
+from stiefeldl.dictionary.overcomplete.transformer import OvercompleteTransformer
+from stiefeldl.estimator import all_or_nothing, record_result, until_interrupted, validate_matrix
 from stiefeldl.manifold.driver import Stopping, drive
-from stiefeldl.manifold.result import Callback, Iterate, Status
+from stiefeldl.manifold.result import Callback, Iterate, Result, Status
 from stiefeldl.metrics import mutual_coherence
 from stiefeldl.naming import called
 from stiefeldl.validation import (
@@ -58,7 +59,7 @@ _CARRIED_STEPS = 15
 _PAIR_MATRICES = 8
 
 
-class IncoherentDictionaryLearning(DictionaryTransformer):
+class IncoherentDictionaryLearning(OvercompleteTransformer):
     """Learn unit atoms D with |dᵢ·dⱼ| ≤ max_coherence, and sparse codes C, such that X ≈ CD.
 
     Parameters
@@ -107,6 +108,8 @@ class IncoherentDictionaryLearning(DictionaryTransformer):
     components_ : ndarray of shape (n_components, n_features)
     coherence_ : float
         Their mutual coherence.
+    n_outliers_ : int
+        Rows so much longer than the others that they were scaled down for the fit.
     result_ : Result
         `fun` is ½‖X − CD‖², and `feasibility` the coherence above the bound.
     n_iter_ : int
@@ -161,9 +164,19 @@ class IncoherentDictionaryLearning(DictionaryTransformer):
         self.random_state = random_state
 
     def fit(self, X: Any, y: object = None, *, callback: Callback | None = None) -> Self:
-        """Learn the atoms from the rows of X; `callback` is as in `minimize`."""
+        """Learn the atoms from the rows of X; `callback` is as in `minimize`.
+
+        After Ctrl-C, the estimator holds the atoms so far, which "epalm" first moves into the bound.
+        """
         stopping = Stopping(self.tol or 0.0, self.max_iter, self.max_time, callback)
-        X = validate_matrix(self, X, reset=True)
+        with all_or_nothing(self):
+            X, self.n_outliers_ = shorten_long_rows(validate_matrix(self, X, reset=True))
+            result = self._learn(X, stopping)
+            self.components_, self.coherence_ = result.x, mutual_coherence(result.x)
+            record_result(self, result)
+        return self
+
+    def _learn(self, X: Array, stopping: Stopping) -> Result:
         n_atoms = self._n_atoms(X.shape[1])
         bound = check_bound(self.max_coherence, n_atoms, X.shape[1])
         (samples, scale), generator = _standardise(X), make_generator(self.random_state)
@@ -182,20 +195,21 @@ class IncoherentDictionaryLearning(DictionaryTransformer):
         def finish(last: Iterate) -> Iterate:
             if self.solver != "epalm":
                 return last
+            if not np.array_equal(state.atoms, last.x):  # Ctrl-C came in the middle of a sweep
+                state.atoms[:] = last.x
+                code(state)
             atoms = settle(state, bound, generator)
             code(state)
             error = scale**2 * state.objective()
             return replace(last, x=state.atoms, fun=error, feasibility=overshoot(atoms, bound))
 
         with single_threaded_blas():
-            result = drive(sweeps(), stopping, finish)
+            result = until_interrupted(drive, sweeps(), stopping, finish)
         if self.tol is None and result.status is Status.ITERATION_LIMIT:
             message = f"Met the bound after {result.n_iter} sweeps."
             result = replace(result, status=Status.CONVERGED, message=message)
         advice = OUT_OF_REACH if self.solver == "epalm" else "raise it, or use solver='epalm'"
-        self.components_, self.coherence_ = result.x, mutual_coherence(result.x)
-        record_result(self, report_miss(result, bound, advice))
-        return self
+        return result if result.status is Status.INTERRUPTED else report_miss(result, bound, advice)
 
     def _n_atoms(self, n_features: int) -> int:
         if self.n_components is not None:
@@ -249,8 +263,10 @@ class IncoherentDictionaryLearning(DictionaryTransformer):
 
     def transform(self, X: Any) -> Any:
         """Code X with the coder and the limits that the model was given."""
-        X = validate_matrix(self, X, reset=False)
-        return self._encode(X, self.components_, self.sparse_output)
+        return self._code(validate_matrix(self, X, reset=False), self.sparse_output)
+
+    def _code(self, X: Array, sparse_output: bool) -> Any:
+        return self._encode(X, self.components_, sparse_output)
 
 
 def _standardise(X: Array) -> tuple[Array, float]:

@@ -12,9 +12,10 @@ from stiefeldl.dictionary.overcomplete.atom_updates import replace_unused_atoms
 from stiefeldl.dictionary.overcomplete.code_updates import propose_codes, recode
 from stiefeldl.dictionary.overcomplete.factorisation import Factorisation
 from stiefeldl.dictionary.overcomplete.multi_block import SCHEMES, Update, alternate
+from stiefeldl.dictionary.overcomplete.outliers import shorten_long_rows
 from stiefeldl.dictionary.overcomplete.starts import start_atoms
-from stiefeldl.dictionary.transformer import DictionaryTransformer
-from stiefeldl.estimator import record_result, validate_matrix
+from stiefeldl.dictionary.overcomplete.transformer import OvercompleteTransformer
+from stiefeldl.estimator import all_or_nothing, record_result, until_interrupted, validate_matrix
 from stiefeldl.manifold.driver import Stopping, drive
 from stiefeldl.manifold.result import Callback
 from stiefeldl.validation import (
@@ -29,7 +30,7 @@ from stiefeldl.validation import (
 )
 
 
-class L0DictionaryLearning(DictionaryTransformer):
+class L0DictionaryLearning(OvercompleteTransformer):
     """Learn unit atoms D and sparse codes C that minimise ½‖X − CD‖² + alpha‖C‖₀.
 
     Parameters
@@ -68,6 +69,8 @@ class L0DictionaryLearning(DictionaryTransformer):
     Attributes
     ----------
     components_ : ndarray of shape (n_components, n_features)
+    n_outliers_ : int
+        Rows so much longer than the others that they were scaled down for the fit.
     result_ : Result
         Its history holds the objective `fun`, and the Frobenius norms `atom_increment` and
         `code_increment` of each sweep's changes.
@@ -114,18 +117,24 @@ class L0DictionaryLearning(DictionaryTransformer):
         self.random_state = random_state
 
     def fit(self, X: Any, y: object = None, *, callback: Callback | None = None) -> Self:
-        """Learn the atoms from the rows of X; `callback` is as in `minimize`."""
+        """Learn the atoms from the rows of X; `callback` is as in `minimize`.
+
+        After Ctrl-C, the estimator holds the atoms of the last whole sweep.
+        """
         stopping = Stopping(self.tol, self.max_iter, self.max_time, callback)
-        X = validate_matrix(self, X, reset=True)
-        scale = unit_scale(X)
-        state = self._start(scaled(X, scale, float_dtype(X)), scale)
-        code = partial(recode, max_error=check_number(self.max_error or 0, "max_error") / scale**2)
-        updates = self._updates(code)
-        with single_threaded_blas():
-            code(state)
-            result = drive(alternate(state, updates, scale), stopping)
-        self.components_ = state.atoms
-        record_result(self, result)
+        with all_or_nothing(self):
+            X, self.n_outliers_ = shorten_long_rows(validate_matrix(self, X, reset=True))
+            scale = unit_scale(X)
+            state = self._start(scaled(X, scale, float_dtype(X)), scale)
+            code = partial(
+                recode, max_error=check_number(self.max_error or 0, "max_error") / scale**2
+            )
+            updates = self._updates(code)
+            with single_threaded_blas():
+                code(state)
+                result = until_interrupted(drive, alternate(state, updates, scale), stopping)
+            self.components_ = result.x
+            record_result(self, result)
         return self
 
     def _start(self, X: Array, scale: float) -> Factorisation:
@@ -161,13 +170,16 @@ class L0DictionaryLearning(DictionaryTransformer):
 
     def transform(self, X: Any) -> Any:
         """Code X by orthogonal least squares, under the limits that the model was given."""
+        return self._code(validate_matrix(self, X, reset=False), self.sparse_output)
+
+    def _code(self, X: Array, sparse_output: bool) -> Any:
         return sparse_encode(
-            validate_matrix(self, X, reset=False),
+            X,
             self.components_,
             method="ols",
             n_nonzero_coefs=self.n_nonzero_coefs,
             max_error=self.max_error,
             alpha=self.alpha,
-            sparse_output=self.sparse_output,
+            sparse_output=sparse_output,
             n_jobs=self.n_jobs,
         )

@@ -1,19 +1,23 @@
 """The estimator for orthonormal dictionaries."""
 
+import warnings
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import sparse
 
 from stiefeldl.blocks import as_rows, block_length, for_each, is_dask, map_rows, row_slices
 from stiefeldl.coding.shrinkage import keep_largest
+from stiefeldl.dictionary.approximation import best_terms_error
 from stiefeldl.dictionary.orthogonal.fit import fit_orthogonal
+from stiefeldl.dictionary.orthogonal.misfit import MisfitWarning
 from stiefeldl.dictionary.transformer import DictionaryTransformer
-from stiefeldl.estimator import record_result, validate_source
+from stiefeldl.estimator import all_or_nothing, record_result, validate_source
+from stiefeldl.estimator.rows import open_rows
 from stiefeldl.manifold.driver import Stopping
 from stiefeldl.manifold.geometry import project, random_point
-from stiefeldl.manifold.result import Callback, Interrupted, Status
+from stiefeldl.manifold.result import Callback
 from stiefeldl.manifold.solvers import SOLVERS
 from stiefeldl.naming import called
 from stiefeldl.validation import (
@@ -36,6 +40,7 @@ class OrthogonalDictionaryLearning(DictionaryTransformer):
     """Learn an orthonormal basis in which the data is sparse, by maximising the codes' ℓm norm.
 
     The data is neither centred nor whitened. It may be an array, a memory map or a Dask array.
+    If it has a large mean or is no orthogonal mix, the fit warns: use `CompleteDictionaryLearning`.
 
     Parameters
     ----------
@@ -48,6 +53,7 @@ class OrthogonalDictionaryLearning(DictionaryTransformer):
     refine : {"auto", True, False}, default "auto"
         Whether to go on from the ℓm optimum under a model of sparse codes in noise. "auto" keeps
         the outcome only if that model fits and the codes' ratio of ℓ1 to ℓ2 norm does not rise.
+        False is the published model, which also keeps outliers and never warns of a misfit.
     init : {"pca", "random"} or array of shape (n_components, n_features), default "pca"
         The start. From the principal axes, the solve begins on a sample of the rows.
     tol : float, default 3e-4
@@ -75,6 +81,8 @@ class OrthogonalDictionaryLearning(DictionaryTransformer):
         The ℓm solve on the whole data, before refinement and ordering.
     refinement_ : Result or None
         The refinement, if the atoms come from one. Its `fun` is the fitted noise level.
+    n_outliers_ : int
+        Rows that were left out, being far longer than most and not sparse in their atoms.
     n_iter_ : int
         Iterations of the ℓm solve on the whole data.
 
@@ -86,6 +94,8 @@ class OrthogonalDictionaryLearning(DictionaryTransformer):
     >>> recovery_error(model.components_, truth) < 1e-9
     True
     """
+
+    _gained: ClassVar = {"n_outliers_": 0}
 
     def __init__(
         self,
@@ -128,16 +138,17 @@ class OrthogonalDictionaryLearning(DictionaryTransformer):
         check_choice(self.solver, "solver", SOLVERS)
         check_choice(self.refine, "refine", ["auto", True, False])
         warm = self.warm_start and hasattr(self, "components_")
-        X = validate_source(self, X, reset=not warm)
-        start = self._start(self.components_ if warm else self.init, X.shape[1])
-        rows = as_rows(X, self.n_jobs)
-        atoms, result, self.refinement_ = fit_orthogonal(
-            rows, start, self.m, self.solver, self.refine, stopping
-        )
-        self.components_ = np.ascontiguousarray(atoms, dtype=float_dtype(X))
-        record_result(self, result)
-        if result.status is Status.INTERRUPTED:
-            raise Interrupted(result)
+        with all_or_nothing(self):
+            X = validate_source(self, X, reset=not warm)
+            start = self._start(self.components_ if warm else self.init, X.shape[1])
+            rows = (open_rows if self.refine else as_rows)(X, self.n_jobs)
+            fit = fit_orthogonal(rows, start, self.m, self.solver, self.refine, stopping)
+            self.components_ = np.ascontiguousarray(fit.atoms, dtype=float_dtype(X))
+            self.refinement_, self.n_outliers_ = fit.refinement, fit.n_outliers
+            record_result(self, fit.result)
+            if fit.misfit is not None:
+                advice = "Use CompleteDictionaryLearning, which centres and needs no orthogonality."
+                warnings.warn(f"{fit.misfit}. {advice}", MisfitWarning, stacklevel=2)
         return self
 
     def _start(self, init: str | Array, n_features: int) -> Array | int:
@@ -183,6 +194,17 @@ class OrthogonalDictionaryLearning(DictionaryTransformer):
             parts.append,
         )
         return sparse.vstack(parts, format="csr")
+
+    def score(self, X: Any, y: object = None) -> float:
+        """Return minus the mean squared error of an entry of X, rebuilt from its largest codes.
+
+        Those are `n_nonzero_coefs` a row. If that is not set, the error is averaged over every
+        number from 1 to n_features, so that sparser codes score higher.
+        """
+        rows = as_rows(validate_source(self, X, reset=False), self.n_jobs)
+        count = self.n_nonzero_coefs
+        count = None if count is None else check_count(count, "n_nonzero_coefs")
+        return -best_terms_error(rows, self.components_, count)
 
 
 def _encode(block: Array, W: Array, count: int) -> Array:

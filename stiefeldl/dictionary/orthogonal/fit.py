@@ -1,6 +1,7 @@
-"""Learning an orthonormal dictionary: start, coarse-to-fine solve, refinement and ordering."""
+"""Learning an orthonormal dictionary: screening, coarse-to-fine solve, refinement and ordering."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,10 @@ import numpy as np
 from stiefeldl.blocks import Rows, single_threaded_blas
 from stiefeldl.dictionary.bases import principal_axes
 from stiefeldl.dictionary.orthogonal import refinement
+from stiefeldl.dictionary.orthogonal.misfit import find_misfit
+from stiefeldl.dictionary.orthogonal.outliers import screen
+from stiefeldl.dictionary.orthogonal.saddles import nudge, solve_past_saddles
+from stiefeldl.estimator import HALTED
 from stiefeldl.manifold.contrast import block_codes
 from stiefeldl.manifold.driver import Stopping
 from stiefeldl.manifold.geometry import leading_signs
@@ -22,15 +27,16 @@ _LEVEL_GROWTH = 4
 _ROWS_PER_FEATURE = 100
 # A level is solved to well within its own sampling error: to this over the root of its size.
 _SAMPLING_ERROR = 0.1
-_HALTED = (Status.CALLBACK, Status.TIME_LIMIT)
 
 
 class OrthogonalFit(NamedTuple):
-    """Atoms as rows, the ℓm solve, and the refinement if the atoms come from one."""
+    """Atoms as rows, the ℓm solve, the refinement if they come from one, and what the fit met."""
 
     atoms: Array
     result: Result
-    refinement: Result | None
+    refinement: Result | None = None
+    n_outliers: int = 0
+    misfit: str | None = None
 
 
 def fit_orthogonal(
@@ -40,37 +46,73 @@ def fit_orthogonal(
 
     Once there is an iterate, Ctrl-C only ends the fit early, with the status "interrupted".
     """
-    result = None
+    n_atoms = start if isinstance(start, int) else start.shape[1]
+    result, n_outliers, from_axes = None, 0, isinstance(start, int)
     try:
         with single_threaded_blas():
-            levels = _levels(rows) if isinstance(start, int) else [rows]
-            W = principal_axes(levels[0], start).T.copy() if isinstance(start, int) else start
-            for level in levels:
-                tol = _SAMPLING_ERROR / level.n_samples**0.5
-                if level is rows:
-                    # A start can lie on a plateau, with a residual as small as the sampling error.
-                    tol = min(tol, stopping.tol) if level is levels[0] else stopping.tol
-                result = solve(LmNorm(level, m), W, solver, replace(stopping, tol=tol))
-                W = result.x
-                if result.status in _HALTED:
-                    break
-            assert result is not None
-            if level is not rows:
-                measured = solve(LmNorm(rows, m), W, solver, Stopping(0, 0))
-                result = replace(measured, status=result.status, message=result.message)
-            return _finish(rows, result, result.status not in _HALTED and refine, stopping)
+            if refine:
+
+                def learn(sample: Rows) -> Array:
+                    return solve_sample(sample, n_atoms, m, solver, stopping).x
+
+                rows, n_outliers, W = screen(rows, _smallest_level, n_atoms, m, learn)
+                start = W if from_axes and W is not None else start
+            if from_axes and _has_coarser_level(rows):
+                result = solve_sample(rows.thin(_LEVEL_GROWTH), start, m, solver, stopping)
+                if result.status in HALTED:
+                    measured = _solve(rows, m, solver, Stopping(0, 0), result.x)
+                    result = replace(measured, status=result.status, message=result.message)
+                else:
+                    result = _solve(rows, m, solver, stopping, result.x)
+            else:
+                # A start can lie on a plateau, with a residual as small as the sampling error.
+                tol = min(_SAMPLING_ERROR / rows.n_samples**0.5, stopping.tol)
+                result = _solve_first(rows, start, m, solver, replace(stopping, tol=tol))
+            refine = result.status not in HALTED and refine
+            atoms, refined = _finish(rows, result.x, refine, stopping)
+            misfit = find_misfit(rows, atoms.T) if refine else None
+            return OrthogonalFit(atoms, result, refined, n_outliers, misfit)
     except KeyboardInterrupt as interrupt:
         if isinstance(interrupt, Interrupted):
             result = interrupt.result
         if result is None:
             raise
         result = replace(result, status=Status.INTERRUPTED, message="Interrupted.")
-        return OrthogonalFit(result.x.T * leading_signs(result.x.T), result, None)
+        return OrthogonalFit(result.x.T * leading_signs(result.x.T), result, None, n_outliers)
 
 
-def _finish(rows: Rows, result: Result, refine: bool | str, stopping: Stopping) -> OrthogonalFit:
+def solve_sample(
+    sample: Rows, start: Array | int, m: float, solver: str, stopping: Stopping
+) -> Result:
+    """Solve on ever larger parts of a sample, each to its own sampling error. Needs nothing else."""
+    result = None
+    for level in _levels(sample):
+        rule = replace(stopping, tol=_SAMPLING_ERROR / level.n_samples**0.5)
+        if result is None:
+            result = _solve_first(level, start, m, solver, rule)
+        elif result.status not in HALTED:
+            result = _solve(level, m, solver, rule, result.x)
+    assert result is not None
+    return result
+
+
+def _solve_first(rows: Rows, start: Array | int, m: float, solver: str, rule: Stopping) -> Result:
+    """Solve from a start that may be symmetric: a given one, or that many principal axes."""
+    if isinstance(start, int):
+        axes = principal_axes(rows, start).T.copy()
+        start = nudge(axes, _code_norms(rows, axes)[1])
+    return solve_past_saddles(partial(_solve, rows, m, solver, rule), rows, start, m)
+
+
+def _solve(rows: Rows, m: float, solver: str, stopping: Stopping, start: Array) -> Result:
+    return solve(LmNorm(rows, m), start, solver, stopping)
+
+
+def _finish(
+    rows: Rows, W: Array, refine: bool | str, stopping: Stopping
+) -> tuple[Array, Result | None]:
     """Refine if that is wanted or helps, and put the strongest atom first."""
-    W, norms, refined = result.x, _code_norms(rows, result.x), None
+    norms, refined = _code_norms(rows, W), None
     if refine:
         rule = replace(stopping, tol=refinement.TOLERANCE, max_iter=refinement.MAX_STEPS)
         try:
@@ -82,16 +124,23 @@ def _finish(rows: Rows, result: Result, refine: bool | str, stopping: Stopping) 
             if refine != "auto" or _spread(after) <= _spread(norms):
                 W, norms, refined = attempt.x, after, attempt
     atoms = W.T[np.argsort(-norms[1], kind="stable")]
-    return OrthogonalFit(atoms * leading_signs(atoms), result, refined)
+    return atoms * leading_signs(atoms), refined
 
 
 def _levels(rows: Rows) -> list[Rows]:
     """Return ever larger evenly spaced samples, and last the rows themselves."""
-    step, levels = _LEVEL_GROWTH, [rows]
-    while rows.n_samples >= step * _ROWS_PER_FEATURE * rows.n_features:
-        levels.insert(0, rows.thin(step))
-        step *= _LEVEL_GROWTH
+    levels = [rows]
+    while _has_coarser_level(levels[0]):
+        levels.insert(0, levels[0].thin(_LEVEL_GROWTH))
     return levels
+
+
+def _smallest_level(rows: Rows) -> Rows:
+    return _levels(rows)[0]
+
+
+def _has_coarser_level(rows: Rows) -> bool:
+    return rows.n_samples >= _LEVEL_GROWTH * _ROWS_PER_FEATURE * rows.n_features
 
 
 def _code_norms(rows: Rows, W: Array) -> Array:

@@ -1,9 +1,12 @@
-"""What the scikit-learn estimators share: validation, and the warning that a fit stopped early."""
+"""The estimators' contract: validation, and how a fit ends, fails or is cut short."""
 
 import warnings
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, ClassVar
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import (
@@ -14,8 +17,45 @@ from sklearn.utils.validation import (
 )
 
 from stiefeldl.blocks import as_matrix, is_streamed
-from stiefeldl.manifold.result import Result
+from stiefeldl.manifold.result import Interrupted, Result, Status
 from stiefeldl.validation import Array, finite_array, real_array
+
+# After a stage that ends in one of these ways, a fit runs no further one.
+HALTED = (Status.CALLBACK, Status.TIME_LIMIT, Status.INTERRUPTED)
+
+
+class Estimator(BaseEstimator):
+    """An estimator whose pickles and saved files from earlier releases still open whole."""
+
+    # What the class has gained since its first release, with the values that describe a model made
+    # before: parameters, and the attributes of a fitted one.
+    _gained: ClassVar[Mapping[str, Any]] = {}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        fitted = "result_" in state
+        gained = {name: old for name, old in self._gained.items() if fitted or name[-1] != "_"}
+        super().__setstate__(gained | state)
+
+
+@contextmanager
+def all_or_nothing(estimator: Any) -> Iterator[None]:
+    """Undo whatever a fit has stored if it fails, or if Ctrl-C comes before it has a model."""
+    before = dict(vars(estimator))
+    try:
+        yield
+    except BaseException as error:
+        if not (isinstance(error, Interrupted) and vars(estimator).get("result_") is error.result):
+            vars(estimator).clear()
+            vars(estimator).update(before)
+        raise
+
+
+def until_interrupted(iterate: Callable[..., Result], *args: Any) -> Result:
+    """Return an iteration's result, also after Ctrl-C, which `record_result` raises again."""
+    try:
+        return iterate(*args)
+    except Interrupted as interrupt:
+        return interrupt.result
 
 
 def validate_source(estimator: Any, X: Any, *, reset: bool) -> Any:
@@ -51,9 +91,11 @@ def _validate(estimator: Any, X: Any, reset: bool) -> Array:
 
 
 def record_result(estimator: Any, result: Result) -> None:
-    """Store `result_` and `n_iter_`, and warn if the fit did not converge."""
+    """Store `result_` and `n_iter_`, warn if the fit did not converge, and pass on a Ctrl-C."""
     estimator.result_ = result
     estimator.n_iter_ = result.n_iter
     if not result.converged:
         message = f"{type(estimator).__name__} did not converge. {result.message}"
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    if result.status is Status.INTERRUPTED:
+        raise Interrupted(result)

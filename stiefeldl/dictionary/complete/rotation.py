@@ -1,0 +1,104 @@
+"""The ℓm solve on a white sample, with the contrast's sign turned for each flat source."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from stiefeldl.dictionary.orthogonal.saddles import solve_past_saddles
+from stiefeldl.estimator import HALTED, until_interrupted
+from stiefeldl.manifold.driver import Stopping
+from stiefeldl.manifold.geometry import norm, skew
+from stiefeldl.manifold.lm_norm import LmNorm
+from stiefeldl.manifold.minimize import solve
+from stiefeldl.manifold.objective import Curvature, Objective, Point, Probe
+from stiefeldl.manifold.result import Result
+from stiefeldl.validation import Array
+
+# mean|z|³ of a standard Gaussian. Sparse and heavy-tailed codes have more, and flat ones less.
+_GAUSSIAN = 2 * math.sqrt(2 / math.pi)
+# Nearly Gaussian pairs are given this curvature, so that their steps are bounded.
+_LEAST_CURVATURE = 0.01
+# A pair of independent sources has about this curvature for each unit of their third moments' excess.
+_BEND = 1.3
+# The first sample has this many rows for each source. Each next one has this many times more, up to
+# this many entries; whatever is unsolved by then is left to the refinement.
+_ROWS_PER_SOURCE, _LEAST_ROWS = 100, 4096
+_GROWTH, _MAX_ENTRIES = 4, 2**22
+_MAX_STEPS = 100
+# A search among n directions finds an excess of up to this times √(n/N) in Gaussian data.
+_CHANCE = 1.8
+# The refinement sorts out a few sources that weak by itself, but not more than this share.
+_WEAK_SHARE = 0.2
+# The largest of the pairs' angles is up to this many times the typical one, by chance.
+_WORST_PAIR = 4.0
+# A sample is solved until a pair's step is this over the root of its size: its own sampling error.
+_SAMPLING_ERROR = 1.0
+
+
+class NonGaussianity(Objective):
+    """The cost −Σ_j |mean|z_j|³ − that of a Gaussian| / 3, for nearly white rows.
+
+    What a code's variance adds to its third moment is taken off, to first order. Between atoms of
+    opposite signs it would not cancel, and on a sample it would outweigh a flat source's signal.
+    """
+
+    threaded = True
+
+    def __init__(self, sample: Array, n_jobs: int | None) -> None:
+        centred = (sample - sample.mean(axis=0)).astype(np.float32)
+        self.third_moment = LmNorm(centred, 3, n_jobs=n_jobs)
+        self.covariance = (centred.T @ centred).astype(np.float64) / len(sample)
+        self.rounding = self.third_moment.rounding
+
+    def evaluate(self, W: Array) -> Point:
+        ascent = -self.third_moment.evaluate(W).gradient
+        spread = self.covariance @ W
+        moments, variances = np.vecdot(ascent, W, axis=0), np.vecdot(spread, W, axis=0)
+        self.excess = excess = moments - _GAUSSIAN * variances**1.5
+        gradient = -np.sign(excess) * (ascent - _GAUSSIAN * np.sqrt(variances) * spread)
+        bends = np.maximum(_BEND * np.abs(excess), _LEAST_CURVATURE)
+        curvature = Curvature((bends[:, None] + bends) / 2, bends)
+        return Point(W, -float(np.abs(excess).sum()) / 3, gradient, curvature)
+
+    def probe(self, point: Point, evaluate: Callable[[Array], Point]) -> Probe:
+        return Probe()
+
+    def residual(self, point: Point, probe: Probe) -> float:
+        """Return the typical angle of a pair's Newton step, or a share of the largest."""
+        assert point.curvature is not None
+        angles = skew(point.multipliers) / point.curvature.pairs
+        return max(norm(angles) / len(angles), float(angles.max()) / _WORST_PAIR)
+
+
+def rotate(
+    draw: Callable[[int], Array], start: Array, stopping: Stopping, n_jobs: int | None
+) -> tuple[Result, Array]:
+    """Turn `start` until the codes are least Gaussian; return the solve, and its last sample.
+
+    `draw(count)` gives white rows, or all that there are. The sample grows for as long as chance
+    could explain many of the codes.
+    """
+    count = max(_ROWS_PER_SOURCE * len(start), _LEAST_ROWS)
+    while True:
+        sample = draw(count)
+        objective = NonGaussianity(sample, n_jobs)
+        rule = replace(stopping, tol=_SAMPLING_ERROR / count**0.5, max_iter=_MAX_STEPS)
+        run = partial(_solve, objective, rule)
+        result = solve_past_saddles(run, objective.third_moment.rows, start, 3, _GAUSSIAN)
+        start, chance = result.x, _CHANCE * (len(start) / count) ** 0.5
+        if (
+            result.status in HALTED
+            or np.count_nonzero(np.abs(objective.excess) < chance)
+            < max(2, _WEAK_SHARE * len(start))
+            or 2 * len(sample) < count
+            or _GROWTH * sample.size > _MAX_ENTRIES
+        ):
+            return result, sample
+        count *= _GROWTH
+
+
+def _solve(objective: Objective, stopping: Stopping, start: Array) -> Result:
+    return until_interrupted(solve, objective, start, "pennmf", stopping)

@@ -1,0 +1,92 @@
+"""Which rows are wild, judged before any dictionary is known.
+
+A row is wild if it is far longer than most, in a metric that the others define. A rare source makes
+long rows too, but it makes them again and again in one direction, and those are let in.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stiefeldl.blocks import scratch
+from stiefeldl.lengths import row_lengths, unit_rows
+from stiefeldl.validation import Array
+
+# Rows longer than this quantile are shortened to it while the metric is found, in so many rounds.
+_ORDINARY = 0.9
+_ROUNDS = 4
+# A row is wild beyond this multiple of that quantile.
+_REACH = 3.0
+# A direction belongs to a source once this many other long rows lie along it.
+_WITNESSES = 3
+# Long rows are compared in pairs, so no more than this many are.
+_MAX_COMPARED = 512
+# Directions with less than this share of the largest variance hold nothing but rounding error.
+_LEAST_VARIANCE = 1e-13
+
+
+@dataclass(frozen=True)
+class Screen:
+    """Accepts the rows x with ‖(x − centre) @ metric‖ ≤ 1."""
+
+    centre: Array
+    metric: Array
+
+    def rejects(self, shifted: Array) -> Array:
+        """Return the mask of the wild ones among rows from which the centre has been taken."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            measured = np.matmul(shifted, self.metric, out=scratch("codes", shifted.shape, float))
+            return ~(np.vecdot(measured, measured) <= 1)
+
+
+def find_screen(sample: Array, n_axes: int) -> Screen:
+    """Fit the screen to a sample, in which only the strongest `n_axes` directions are evened out."""
+    columns = np.sort(sample.T)
+    centre = columns[:, len(sample) // 2]
+    shifted = sample - centre
+    unit = _spreads(columns - centre[:, None], common=n_axes < len(centre))
+    measured = scaled = shifted / unit
+    for _ in range(_ROUNDS):
+        lengths = row_lengths(measured)
+        radius = _ordinary_length(lengths)
+        shortened = scaled * (radius / np.maximum(lengths, radius))[:, None]
+        values, vectors = np.linalg.eigh(shortened.T @ shortened / len(sample))
+        floor = max(values[-n_axes], _LEAST_VARIANCE * values[-1]) or 1.0
+        metric = vectors / np.sqrt(np.maximum(values, floor))
+        measured = scaled @ metric
+    radius = _ordinary_length(row_lengths(measured))
+    widening = _widening(measured / radius, sample, scaled)
+    return Screen(centre, metric @ widening / (_REACH * radius * unit[:, None]))
+
+
+def _spreads(deviations: Array, common: bool) -> Array:
+    """Return how far the bulk of each sorted feature reaches, or else its rare values."""
+    tail = int((1 - _ORDINARY) / 2 * deviations.shape[1])
+    bulk, whole = (deviations[:, -1 - k] - deviations[:, k] for k in (tail, 0))
+    spreads = np.where(bulk > 0, bulk, whole)
+    typical = float(np.median(spreads[spreads > 0])) if spreads.any() else 1.0
+    return np.full(len(spreads), typical) if common else np.where(spreads > 0, spreads, typical)
+
+
+def _ordinary_length(lengths: Array) -> float:
+    positive = np.sort(lengths[lengths > 0])
+    return float(positive[int(_ORDINARY * (len(positive) - 1))]) if len(positive) else 1.0
+
+
+def _widening(measured: Array, raw: Array, deviations: Array) -> Array:
+    """Return the map that shrinks the directions of rare sources, for rows of ordinary length 1.
+
+    Two long rows lie along one direction if the shorter is within an ordinary length of the longer
+    one's line. A fill value repeats its direction as well, but gives itself away by being exact.
+    """
+    lengths = row_lengths(measured)
+    long = np.flatnonzero((lengths > _REACH) & (lengths < _LEAST_VARIANCE**-1))[:_MAX_COMPARED]
+    directions, lengths = unit_rows(measured[long]), lengths[long]
+    squared_sines = 1 - np.square(directions @ directions.T)
+    aligned = squared_sines <= np.minimum.outer(lengths, lengths) ** -2.0 + _LEAST_VARIANCE
+    peaks = raw[long, np.abs(deviations[long]).argmax(axis=1)]
+    witnesses = np.sum(aligned & (peaks[:, None] != peaks), axis=1)
+    sources = witnesses >= _WITNESSES
+    spikes = measured[long[sources]] / np.sqrt(witnesses[sources, None])
+    _, sizes, axes = np.linalg.svd(spikes, full_matrices=False)
+    return np.eye(measured.shape[1]) - axes.T * (1 - 1 / np.hypot(1, sizes)) @ axes

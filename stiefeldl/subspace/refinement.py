@@ -1,0 +1,163 @@
+"""Refinement of a subspace by reweighted least squares, with weights as narrow as pays.
+
+The ℓm optimum is near the subspace, but every outlier pulls at it. Here a point at distance d has the
+weight 1/(1 + d²/s²)². The width s is the one under which the normals have the least variance, as the
+distances themselves tell: a few times the inliers' noise, or infinite if there are no outliers. On
+exact inliers it shrinks with the error, down to rounding.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from stiefeldl.blocks import Rows, scratch
+from stiefeldl.compiled import kernel
+from stiefeldl.estimator import HALTED, until_interrupted
+from stiefeldl.manifold.driver import Stopping, drive
+from stiefeldl.manifold.geometry import inner, polar
+from stiefeldl.manifold.result import Iterate, Result
+from stiefeldl.subspace.baselines.l1 import irls
+from stiefeldl.subspace.problem import SubspaceProblem
+from stiefeldl.validation import Array
+
+# Refinement ends when a step is this share of the normals' own statistical error.
+TOLERANCE = 0.05
+MAX_STEPS = 200
+# Squared distances, which are at most 1, are counted in this many bins an octave, over this many
+# octaves. The last bin holds what is exact to rounding.
+_BINS, _OCTAVES = 2, 70
+_SQUARES = 2.0 ** -((np.arange(_BINS * _OCTAVES) + 0.5) / _BINS)
+# The squared widths to choose from.
+_WIDTHS = 2.0 ** (6 - np.arange(2 * (_OCTAVES - 2)) / 2)
+# A width must keep this many points for each dimension, or it could fit those alone.
+_LEAST_POINTS = 2.0
+# The widest width at first, in median distances.
+_FIRST_WIDTH = 1.5
+# Widths are compared with their mean(ψ′) lowered by this many standard errors.
+_CAUTION = 1.5
+# Outliers with some weight hold a step back, so it is lengthened by up to this factor.
+_MAX_RELAXATION = 2.0
+# No inliers stand out if the noise's variance is above this share of the next direction's.
+_LOST = 0.5
+# One more step from a noise this low reaches rounding error.
+_EXACT = 1e-9
+# A width that changes by no more than this many places has settled.
+_SETTLED = 3
+# Where the points are spread evenly, mean(ψ′) is chance. It counts as this share of mean(w) at least.
+_LEAST_SLOPE = 0.05
+
+
+def refine(problem: SubspaceProblem, B: Array, stopping: Stopping) -> Result:
+    """Refine the normals B; if no inliers stand out from there, also from those of the ℓ1 model."""
+    result = until_interrupted(drive, _steps(problem.rows, B), stopping)
+    following = problem.spectrum.eigenvalues[problem.n_normals]
+    if result.status in HALTED or result.fun**2 <= _LOST * following:
+        return result
+    other = until_interrupted(drive, irls(problem), replace(stopping, tol=1e-6, max_iter=100))
+    if other.status not in HALTED:
+        other = until_interrupted(drive, _steps(problem.rows, other.x), stopping)
+    if other.status in HALTED:
+        return replace(result, status=other.status, message=other.message)
+    return other if other.fun < result.fun else result
+
+
+def _steps(rows: Rows, B: Array) -> Iterator[Iterate]:
+    """Yield ever better normals of unit-length points, as columns, from the start B.
+
+    The cost is the noise of an inlier that would give the normals' variance if there were no others.
+    """
+    n, c = B.shape
+    counts = rows.mean(_reweighted_pass, B * rows.scale, 0.0, dtype=np.float64)[1]
+    # Until a few inliers stand out, they look like no outliers at all. So at first no width is
+    # far above the median distance.
+    median = _SQUARES[np.searchsorted(np.cumsum(counts), counts.sum() / 2)]
+    widest = min(int(np.searchsorted(-_WIDTHS, -median * _FIRST_WIDTH**2)), len(_WIDTHS) - 1)
+    widths = _Widths.measure(counts, c, rows.n_samples)
+    index, distance = widths.best(widest, n), math.inf
+    while True:
+        noise = float(widths.noise[index])
+        yield Iterate(B, noise, distance, extra={"noise": noise})
+        moment, counts = rows.mean(
+            _reweighted_pass, B * rows.scale, _WIDTHS[index], dtype=np.float64
+        )
+        widths = _Widths.measure(counts, c, rows.n_samples)
+        new = np.linalg.eigh(moment).eigenvectors[:, :c]
+        step = new - B @ (B.T @ new)
+        relaxation = widths.relaxation[index]
+        # The step's change of the inliers' distances, against what their noise leaves uncertain.
+        moved = math.sqrt(max(inner(step, moment @ step), 0) / np.trace(moment))
+        error = widths.noise[index] * math.sqrt(n * c / rows.n_samples)
+        distance = 0.0 if noise < _EXACT else relaxation * moved / error
+        widest = widest if distance > TOLERANCE else 0
+        earlier, index = index, widths.best(widest, n)
+        if abs(index - earlier) > _SETTLED and noise >= _EXACT:
+            B, distance = new, max(distance, 1.0)
+        else:
+            B = polar(new + (relaxation - 1) * step)
+
+
+class _Widths(NamedTuple):
+    """What each width would give.
+
+    That is the points' total weight, the noise that the normals' variance amounts to, a cautious
+    estimate of its inverse, and the factor that makes a reweighted step a Newton step.
+    """
+
+    weight: Array
+    noise: Array
+    precision: Array
+    relaxation: Array
+
+    @classmethod
+    def measure(cls, counts: Array, c: int, n_samples: int) -> "_Widths":
+        """Take the variance mean(ψ²)/mean(ψ′)² from the share of the points in each bin."""
+        weights, slopes, slope_squares, scores = _tables(c) @ counts
+        doubt = np.sqrt(np.maximum(slope_squares - slopes**2, 0) / n_samples)
+        slopes, sizes = np.maximum(slopes, _LEAST_SLOPE * weights), np.sqrt(scores)
+        relaxation = np.minimum(weights / slopes, _MAX_RELAXATION)
+        return cls(
+            n_samples * weights, sizes / slopes, (slopes - _CAUTION * doubt) / sizes, relaxation
+        )
+
+    def best(self, widest: int, n: int) -> int:
+        """Return the index of the best width from `widest` on, or of the last that keeps enough."""
+        stop = max(int(np.count_nonzero(self.weight >= _LEAST_POINTS * n)), 1)
+        first = min(widest, stop - 1)
+        return first + int(self.precision[first:stop].argmax())
+
+
+@lru_cache(4)
+def _tables(c: int) -> Array:
+    """Return w, ψ′, ψ′² and ψ² for each width and distance, where ψ(z) = wz has c entries."""
+    ratios = _SQUARES / _WIDTHS[:, None]
+    weights = 1 / np.square(1 + ratios)
+    slopes = weights * (1 - 4 / c * ratios / (1 + ratios))
+    return np.array([weights, slopes, slopes**2, weights**2 * _SQUARES / c])
+
+
+def _reweighted_pass(block: Array, B: Array, width: float) -> tuple[Array, Array]:
+    """Return the weighted second moment, unless `width` is 0, and the counts of the distances."""
+    weighted = scratch("weighted", block.shape, block.dtype)
+    counts = _weigh(block, block @ B, width, weighted)
+    return weighted.T @ weighted if width else np.zeros(0), counts
+
+
+@kernel
+def _weigh(block: Array, Z: Array, width: float, weighted: Array) -> Array:
+    """Scale each point by the root of its weight, and count the distances of the non-zero ones."""
+    counts = np.zeros(_BINS * _OCTAVES)
+    for i in range(len(block)):
+        square = length = 0.0
+        for k in range(Z.shape[1]):
+            square += Z[i, k] * Z[i, k]
+        root = width / (width + square + 1e-300)
+        for j in range(block.shape[1]):
+            weighted[i, j] = root * block[i, j]
+            length += abs(block[i, j])
+        if length > 0:
+            counts[int(min(max(-_BINS * math.log2(square + 1e-300), 0), len(counts) - 1))] += 1
+    return counts
