@@ -1,4 +1,4 @@
-"""Figures of atoms, of convergence and of rebuilt images."""
+"""Figures of atoms, of codes, of convergence and of rebuilt images."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,6 +12,8 @@ from stiefeldl.validation import Array
 _EXACT = 1e-16
 # Just short of white, so that a constant atom shows against the page.
 _CONTRAST = 0.42
+# The share of a trace that stays within its own lane.
+_TRACE_QUANTILE = 0.998
 
 
 def atom_mosaic(atoms: Array, patch_shape: Sequence[int] | None) -> Array:
@@ -46,6 +48,24 @@ def plot_images(images: Mapping[str, Array], side: float = 4.5) -> Figure:
     return figure
 
 
+def plot_codes(codes: Array, n_samples: int, n_atoms: int) -> Figure:
+    """Draw the first rows and columns of n_samples × n_atoms codes, as traces of equal height."""
+    n_rows, n_traces = codes.shape
+    figure = Figure((10, 1.2 + 0.35 * n_traces))
+    height = figure.get_figheight()
+    axes = figure.add_axes((0.06, 0.5 / height, 0.92, 1 - 0.9 / height))
+    # A lone spike may run into its neighbours, but must not flatten its own trace.
+    sizes = np.abs(codes)
+    heights = np.maximum(np.quantile(sizes, _TRACE_QUANTILE, axis=0), sizes.max(axis=0) / 3)
+    axes.plot(np.arange(n_traces) - 0.45 * codes / np.where(heights > 0, heights, 1), linewidth=0.6)
+    axes.set(xlabel="sample", ylabel="atom", yticks=range(n_traces), ylim=(n_traces, -1))
+    axes.set_title(
+        f"Codes of {n_traces} of {n_atoms} atoms, in {n_rows:,} of {n_samples:,} samples"
+    )
+    axes.margins(x=0)
+    return figure
+
+
 def plot_convergence(
     seconds: Sequence[float], residuals: Sequence[float], n_on_all: int, tol: float
 ) -> Figure:
@@ -58,6 +78,6 @@ def plot_convergence(
         axes.semilogy(seconds[:split], residuals[:split], ".-", color="0.6", label="on samples")
     axes.semilogy(seconds[split:], residuals[split:], ".-", label="on all rows")
     axes.axhline(tol, color="k", linestyle=":", label="tolerance")
-    axes.set(xlabel="seconds", ylabel="stationarity", title="Convergence of the ℓm solve")
+    axes.set(xlabel="seconds", ylabel="stationarity", title="Convergence")
     axes.legend(loc="lower left")
     return figure

@@ -18,7 +18,7 @@ from stiefeldl.subspace.lm_model import solve_lm_model
 from stiefeldl.subspace.problem import SubspaceProblem
 from stiefeldl.validation import Array
 
-# The ℓm optimum is degrees off the subspace, so as a start it need not be found any closer than this.
+# The ℓm optimum is degrees off the subspace, so as a start it need be found no closer than this.
 _START_TOLERANCE = 3e-3
 
 

@@ -1,8 +1,8 @@
 """Refinement of a subspace by reweighted least squares, with weights as narrow as pays.
 
-The ℓm optimum is near the subspace, but every outlier pulls at it. Here a point at distance d has the
-weight 1/(1 + d²/s²)². The width s is the one under which the normals have the least variance, as the
-distances themselves tell: a few times the inliers' noise, or infinite if there are no outliers. On
+The ℓm optimum is near the subspace, but every outlier pulls at it. Here a point at distance d has
+the weight 1/(1 + d²/s²)². The width s is the one under which the normals have the least variance,
+as the distances themselves tell: a few times the inliers' noise, or infinite with no outliers. On
 exact inliers it shrinks with the error, down to rounding.
 """
 
@@ -47,7 +47,7 @@ _LOST = 0.5
 _EXACT = 1e-9
 # A width that changes by no more than this many places has settled.
 _SETTLED = 3
-# Where the points are spread evenly, mean(ψ′) is chance. It counts as this share of mean(w) at least.
+# Where the points are spread evenly, mean(ψ′) is chance. It is kept above this share of mean(w).
 _LEAST_SLOPE = 0.05
 
 
@@ -68,7 +68,7 @@ def refine(problem: SubspaceProblem, B: Array, stopping: Stopping) -> Result:
 def _steps(rows: Rows, B: Array) -> Iterator[Iterate]:
     """Yield ever better normals of unit-length points, as columns, from the start B.
 
-    The cost is the noise of an inlier that would give the normals' variance if there were no others.
+    The cost is the noise that would give the normals' variance if every point were an inlier.
     """
     n, c = B.shape
     counts = rows.mean(_reweighted_pass, B * rows.scale, 0.0, dtype=np.float64)[1]

@@ -32,8 +32,7 @@ def circle_of_normals():
 def test_every_solver_finds_a_planted_subspace(solver, n_normals):
     X, truth = make_planted_subspace(3000, 1500, 5, n_normals, random_state=1)
     model = DPCP(n_normals, solver=solver, threshold=1e-6, random_state=0).fit(X)
-    # Only the ℓ1 model and RANSAC are exact among outliers.
-    exact = solver in ("psgm", "irls", "ransac")
+    exact = solver not in ("dpcp-d", "rpca")
     assert degrees(model.normals_, truth) < (0.01 if exact else 5)
     np.testing.assert_allclose(model.normals_ @ model.normals_.T, np.eye(n_normals), atol=1e-12)
 
@@ -44,7 +43,7 @@ def test_lm_model_agrees_with_a_search_over_the_circle(m):
     Q, R = np.linalg.qr(X)
     W = circle_of_normals()
     best = np.linalg.solve(R, W[:, (np.abs(Q @ W) ** m).sum(axis=0).argmax()])
-    assert degrees(DPCP(m=m).fit(X).normals_, [best]) < 0.02
+    assert degrees(DPCP(m=m, refine=False).fit(X).normals_, [best]) < 0.02
 
 
 @pytest.mark.parametrize("solver", ["psgm", "irls", "dpcp-d"])

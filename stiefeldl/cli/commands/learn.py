@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from stiefeldl.cli.terminal import COUNT, PATH, jobs_option, json_option, with_input_options
 
@@ -15,6 +16,13 @@ from stiefeldl.cli.terminal import COUNT, PATH, jobs_option, json_option, with_i
     type=COUNT,
     help="Distance between patches.  [default: 1, or more to keep to a million patches]",
 )
+@click.option(
+    "--learner",
+    type=click.Choice(["orthogonal", "complete"]),
+    default="orthogonal",
+    help="An orthonormal basis, or any invertible one with an offset, as in ICA.",
+)
+@click.option("--codes", "write_codes", is_flag=True, help="Write a matrix's codes to codes.npy.")
 @click.option("--remove-mean", is_flag=True, help="Subtract each patch's mean.")
 @click.option("--atoms", "n_components", type=COUNT, help="Atoms.  [default: a complete basis]")
 @click.option("-m", "--exponent", "m", default=3.0, help="The norm's exponent, in (2, 4].")
@@ -22,7 +30,7 @@ from stiefeldl.cli.terminal import COUNT, PATH, jobs_option, json_option, with_i
 @click.option(
     "--refine/--no-refine", default=None, help="Refine always or never.  [default: if it helps]"
 )
-@click.option("--tol", default=3e-4, help="Tolerance on stationarity.")
+@click.option("--tol", default=3e-4, help="Tolerance on stationarity; 0.3 for --learner complete.")
 @click.option("--max-iter", type=COUNT, default=1000, help="Iteration limit.")
 @click.option("--max-time", type=float, help="Time limit in seconds.")
 @click.option("--init", type=PATH, metavar="MODEL", help="Go on from a saved model.")
@@ -32,13 +40,15 @@ from stiefeldl.cli.terminal import COUNT, PATH, jobs_option, json_option, with_i
 @jobs_option
 @json_option
 def learn(source: Path | None, **options: Any) -> None:
-    """Learn an orthonormal basis in which INPUT is sparse.
+    """Learn a basis in which INPUT is sparse.
 
     INPUT is an image or a folder of images, which are cut into patches, or a matrix with a sample
     in each row (.npy, .npz, .mat, .csv, Zarr). Without it, a sample photograph is used. Writes
-    model.npz, atoms.png, convergence.png and, for images, rebuilt.png. Ctrl-C saves the best
-    model so far.
+    model.npz, atoms.png, convergence.png, and rebuilt.png for images or codes.png for a matrix.
+    Ctrl-C saves the best model so far.
     """
     from stiefeldl.cli.jobs.learn import run
 
-    run(source, **options)
+    source_of = click.get_current_context().get_parameter_source
+    given = {name for name in options if source_of(name) is not ParameterSource.DEFAULT}
+    run(source, given, **options)

@@ -124,9 +124,9 @@ class CompleteDictionaryLearning(DictionaryTransformer):
                 )
             if fit.n_gaussian > 1 and fit.result.converged:
                 warnings.warn(
-                    f"{fit.n_gaussian} of the {len(fit.atoms)} sources cannot be told from Gaussian "
-                    "noise, so their atoms are an arbitrary mix of each other; use more rows, or "
-                    f"lower {called('n_components')}.",
+                    f"{fit.n_gaussian} of the {len(fit.atoms)} sources cannot be told from "
+                    "Gaussian noise, so their atoms are an arbitrary mix of each other; use more "
+                    f"rows, or lower {called('n_components')}.",
                     stacklevel=2,
                 )
         return self

@@ -85,7 +85,7 @@ def fit_complete(
 
 
 def _start(start: Array | np.random.Generator, whitening: Whitening) -> Array:
-    """Return the rotation nearest to an earlier unmixing, whose rank may differ, or a random one."""
+    """Return the rotation nearest to an earlier unmixing of any rank, or a random one."""
     n = len(whitening.back)
     if isinstance(start, np.random.Generator):
         return random_point(n, n, start)

@@ -25,14 +25,14 @@ _SAMPLE_SIZE = 4096
 # The least width of a source, relative to its deviation, in each precision: well above rounding.
 _LEAST_WIDTH = {np.float32: 1e-5, np.float64: 1e-7}
 # If a width fell faster than the error, what two sources still leak into each other would pass for
-# signal, and stay. So it starts at _FIRST_LEAK/√N, stays above _LEAK times what the last step moved,
-# and falls by at most _ANNEALING a step.
+# signal, and stay. So it starts at _FIRST_LEAK/√N, stays above _LEAK times what the last step
+# moved, and falls by at most _ANNEALING a step.
 _FIRST_LEAK, _LEAK, _ANNEALING = 3.0, 0.3, 30.0
 # A step is at most this long in the spectral norm, which keeps W invertible.
 _MAX_STEP = 0.5
 # The likelihood's curvature has no unit. Below this, a pair is too Gaussian to tell apart.
 _MIN_CURVATURE = 0.01
-# The least variance of one source while another is near its centre; it is 1 if they are independent.
+# The least variance of one source while another is near its centre; independence gives 1.
 _MIN_COUPLING = 1e-4
 # So many secants are kept, while no score's slope changes by more than this factor a step.
 _MEMORY, _DRIFT = 7, 1.5

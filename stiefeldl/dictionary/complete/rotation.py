@@ -21,7 +21,7 @@ from stiefeldl.validation import Array
 _GAUSSIAN = 2 * math.sqrt(2 / math.pi)
 # Nearly Gaussian pairs are given this curvature, so that their steps are bounded.
 _LEAST_CURVATURE = 0.01
-# A pair of independent sources has about this curvature for each unit of their third moments' excess.
+# Independent sources have about this curvature for each unit of their third moments' excess.
 _BEND = 1.3
 # The first sample has this many rows for each source. Each next one has this many times more, up to
 # this many entries; whatever is unsolved by then is left to the refinement.

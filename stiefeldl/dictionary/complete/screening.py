@@ -40,7 +40,7 @@ class Screen:
 
 
 def find_screen(sample: Array, n_axes: int) -> Screen:
-    """Fit the screen to a sample, in which only the strongest `n_axes` directions are evened out."""
+    """Fit the screen to a sample, of which only the strongest `n_axes` directions are whitened."""
     columns = np.sort(sample.T)
     centre = columns[:, len(sample) // 2]
     shifted = sample - centre

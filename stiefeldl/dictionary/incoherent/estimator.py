@@ -166,7 +166,7 @@ class IncoherentDictionaryLearning(OvercompleteTransformer):
     def fit(self, X: Any, y: object = None, *, callback: Callback | None = None) -> Self:
         """Learn the atoms from the rows of X; `callback` is as in `minimize`.
 
-        After Ctrl-C, the estimator holds the atoms so far, which "epalm" first moves into the bound.
+        After Ctrl-C, the estimator holds the atoms so far, which "epalm" moves into the bound.
         """
         stopping = Stopping(self.tol or 0.0, self.max_iter, self.max_time, callback)
         with all_or_nothing(self):

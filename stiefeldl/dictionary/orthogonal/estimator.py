@@ -147,7 +147,8 @@ class OrthogonalDictionaryLearning(DictionaryTransformer):
             self.refinement_, self.n_outliers_ = fit.refinement, fit.n_outliers
             record_result(self, fit.result)
             if fit.misfit is not None:
-                advice = "Use CompleteDictionaryLearning, which centres and needs no orthogonality."
+                other = called("CompleteDictionaryLearning")
+                advice = f"Use {other}, which centres and needs no orthogonality."
                 warnings.warn(f"{fit.misfit}. {advice}", MisfitWarning, stacklevel=2)
         return self
 

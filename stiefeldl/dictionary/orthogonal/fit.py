@@ -27,6 +27,8 @@ _LEVEL_GROWTH = 4
 _ROWS_PER_FEATURE = 100
 # A level is solved to well within its own sampling error: to this over the root of its size.
 _SAMPLING_ERROR = 0.1
+# Most atoms have formed after this many steps from a plateau.
+_SKETCH_STEPS = 12
 
 
 class OrthogonalFit(NamedTuple):
@@ -47,17 +49,13 @@ def fit_orthogonal(
     Once there is an iterate, Ctrl-C only ends the fit early, with the status "interrupted".
     """
     n_atoms = start if isinstance(start, int) else start.shape[1]
-    result, n_outliers, from_axes = None, 0, isinstance(start, int)
+    result, n_outliers = None, 0
     try:
         with single_threaded_blas():
             if refine:
-
-                def learn(sample: Rows) -> Array:
-                    return solve_sample(sample, n_atoms, m, solver, stopping).x
-
-                rows, n_outliers, W = screen(rows, _smallest_level, n_atoms, m, learn)
-                start = W if from_axes and W is not None else start
-            if from_axes and _has_coarser_level(rows):
+                learn = partial(_sketch, n_atoms=n_atoms, m=m, stopping=stopping)
+                rows, n_outliers = screen(rows, _smallest_level, n_atoms, m, learn)
+            if isinstance(start, int) and _has_coarser_level(rows):
                 result = solve_sample(rows.thin(_LEVEL_GROWTH), start, m, solver, stopping)
                 if result.status in HALTED:
                     measured = _solve(rows, m, solver, Stopping(0, 0), result.x)
@@ -84,7 +82,7 @@ def fit_orthogonal(
 def solve_sample(
     sample: Rows, start: Array | int, m: float, solver: str, stopping: Stopping
 ) -> Result:
-    """Solve on ever larger parts of a sample, each to its own sampling error. Needs nothing else."""
+    """Solve on ever larger parts of a sample, each to its own sampling error."""
     result = None
     for level in _levels(sample):
         rule = replace(stopping, tol=_SAMPLING_ERROR / level.n_samples**0.5)
@@ -94,6 +92,13 @@ def solve_sample(
             result = _solve(level, m, solver, rule, result.x)
     assert result is not None
     return result
+
+
+def _sketch(rows: Rows, n_atoms: int, m: float, stopping: Stopping) -> Array:
+    """Return atoms that are just good enough to tell a sparse row from a dense one."""
+    tol = _SAMPLING_ERROR / rows.n_samples**0.5
+    rule = replace(stopping, tol=tol, max_iter=_SKETCH_STEPS, callback=None)
+    return _solve_first(rows, n_atoms, m, "pennmf", rule).x
 
 
 def _solve_first(rows: Rows, start: Array | int, m: float, solver: str, rule: Stopping) -> Result:

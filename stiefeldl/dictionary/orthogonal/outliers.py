@@ -23,8 +23,9 @@ from stiefeldl.validation import Array
 _BINS, _DEPTH, _HEIGHT = 8, 256, 32
 # A row is long beyond this many bins, about 2.6 times, above this quantile of the lengths.
 _ORDINARY, _REACH = 0.75, 11
-# Long rows are judged an octave at a time. Beyond this many, they would only swamp the others.
-_OCTAVES = 5
+# Long rows are judged an octave at a time. Beyond this many, or beyond a gap of this many, they would
+# only swamp the others.
+_OCTAVES, _GAP = 14, 4
 # An octave is let in if its rows have this share of the ordinary rows' sparsity, beyond that of
 # Gaussian rows, and are this many standard errors from those.
 _LIKENESS, _CERTAINTY = 0.35, 3.0
@@ -38,11 +39,10 @@ _FEWEST = 10
 
 
 class Screened(NamedTuple):
-    """The rows with the outliers as zeros, how many those are, and any atoms learned on the way."""
+    """The rows with the outliers as zeros, and how many those are."""
 
     rows: Rows
     n_outliers: int
-    W: Array | None
 
 
 def screen(
@@ -50,7 +50,7 @@ def screen(
 ) -> Screened:
     """Find the outliers. `thin` takes a sample of the rows, and `learn` gives atoms as columns."""
     if not rows.energy:
-        return Screened(rows, 0, None)
+        return Screened(rows, 0)
     dtype: type = np.float32
     counts = rows.mean(_length_counts, 1 / rows.energy)[0]
     if counts[0] > 1 - _ORDINARY:  # beside a wild row, the others may have underflowed
@@ -78,12 +78,14 @@ def screen(
             low = first  # whatever there is to learn lies in the long rows
             continue
         least = np.maximum(_LIKENESS * excess[0], _CERTAINTY * deviation / np.sqrt(sizes + 1e-9))
-        refused = np.append((sizes > 0.5) & (excess < least), True)[1:]
+        present = sizes > 0.5
+        followed = np.convolve(present[::-1], np.ones(_GAP))[: len(sizes)][::-1] > 0
+        refused = np.append(~followed | (present & (excess < least)), True)[1:]
         first += _BINS * int(refused.argmax())
         if not harmless(first):
-            return Screened(_without(rows, edges[first]), int(counts[first:].sum()), W)
-        return Screened(rows, 0, W)
-    return Screened(rows, 0, None)
+            return Screened(_without(rows, edges[first]), int(counts[first:].sum()))
+        break
+    return Screened(rows, 0)
 
 
 def _first_long(counts: Array, low: int) -> int:
