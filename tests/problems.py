@@ -41,6 +41,25 @@ def sparse_signals(rng, n_samples, n_atoms, n_features, count):
     return codes @ atoms, atoms
 
 
+def sources(rng, kind, shape):
+    """Return independent codes of one kind, or of the kinds in a list by turns."""
+    if not isinstance(kind, str):
+        return np.hstack(
+            [sources(rng, kind[j % len(kind)], (shape[0], 1)) for j in range(shape[1])]
+        )
+    density = {"sparse": 0.3, "crowded": 0.7, "rare": 0.005}.get(kind)
+    if density is not None:
+        return rng.standard_normal(shape) * (rng.random(shape) < density)
+    if kind == "positive":
+        return np.abs(sources(rng, "sparse", shape))
+    return rng.choice([-1.0, 1.0], shape) if kind == "binary" else getattr(rng, kind)(size=shape)
+
+
+def worst_angle(atoms, truth):
+    """Return the degrees by which the worst found of the true unit atoms is missed."""
+    return np.degrees(np.arccos(np.minimum(np.abs(atoms @ truth.T).max(axis=0), 1))).max()
+
+
 def round_trip(model, folder):
     save(model, folder / "model.npz")
     return load(folder / "model.npz")

@@ -1,22 +1,32 @@
+import copy
 import json
+import pickle
 import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+from sklearn import clone, config_context
 from sklearn.decomposition import PCA
 from sklearn.exceptions import NotFittedError
 
 from stiefeldl import OrthogonalDictionaryLearning, load, save
 from stiefeldl.storage import _ESTIMATORS
+from tests.problems import round_trip
 
 STORED = Path(__file__).parent / "stored" / "format1"
 MODEL = STORED / "OrthogonalDictionaryLearning.npz"
 
 
-@pytest.mark.parametrize("name", _ESTIMATORS)
-def test_a_stored_model_gives_its_stored_output(name):
-    model, expected = load(STORED / f"{name}.npz"), np.load(STORED / "outputs.npz")
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [(1, name) for name in _ESTIMATORS if name != "CompleteDictionaryLearning"]
+    + [(2, name) for name in _ESTIMATORS],
+)
+def test_a_stored_model_gives_its_stored_output(version, name):
+    folder = STORED.with_name(f"format{version}")
+    model, expected = load(folder / f"{name}.npz"), np.load(folder / "outputs.npz")
     method = next(
         m
         for m in ("score_samples", "decision_function", "transform", "predict")
@@ -24,6 +34,39 @@ def test_a_stored_model_gives_its_stored_output(name):
     )
     assert type(model).__name__ == name
     np.testing.assert_allclose(getattr(model, method)(expected["X"]), expected[name], atol=1e-4)
+
+
+def test_an_earlier_format_gets_what_it_lacks():
+    dpcp, orthogonal = load(STORED / "DPCP.npz"), load(MODEL)
+    assert (dpcp.refine, dpcp.refinement_, orthogonal.n_outliers_) == (False, None, 0)
+    assert np.isnan(orthogonal.result_.distance)
+
+
+def test_set_output_is_kept(tmp_path):
+    stored, X = load(STORED.with_name("format2") / MODEL.name), np.load(STORED / "outputs.npz")["X"]
+    assert isinstance(stored.transform(X), pd.DataFrame)
+    for output, kind in (("pandas", pd.DataFrame), ("default", np.ndarray)):
+        loaded = round_trip(load(MODEL).set_output(transform=output), tmp_path)
+        with config_context(transform_output="pandas"):
+            assert isinstance(loaded.transform(X), kind)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("fitted", [True, False])
+@pytest.mark.parametrize("name", [path.stem for path in STORED.glob("[A-Z]*.npz")])
+def test_a_pickle_of_the_first_release_still_works(name, fitted):
+    """That release's pickles held what its saved files do, and nothing that was added later."""
+    model, X = load(STORED / f"{name}.npz"), np.load(STORED / "outputs.npz")["X"]
+    header = json.loads(str(np.load(STORED / f"{name}.npz")["stiefeldl"]))
+    known = {*header["parameters"], *(header["attributes"] if fitted else ())}
+    old = copy.copy(model)
+    old.__dict__ = {key: value for key, value in vars(model).items() if key in known}
+    opened, y = pickle.loads(pickle.dumps(old)), np.arange(len(X)) % 2
+    assert repr(opened) == repr(clone(opened)) == repr(model)
+    assert vars(opened).keys() == (vars(model) if fitted else opened.get_params()).keys()
+    if fitted:
+        assert opened.score(X, y) == model.score(X, y)
+    assert opened.fit(X, y).n_features_in_ == X.shape[1]
 
 
 def altered(folder, header=None, **arrays):

@@ -16,8 +16,9 @@ NOISE_LEVELS = (0.0, 0.1)
 TOLERANCES = (0.1, 0.2)
 MODELS = {
     "ℓ1, DPCP-PSGM": DPCP(solver="psgm", max_iter=200),
-    "ℓ3, PenNMF": DPCP(m=3, tol=1e-4),
-    "ℓ4, PenNMF": DPCP(m=4, tol=1e-4),
+    "ℓ3, PenNMF": DPCP(m=3, tol=1e-4, refine=False),
+    "ℓ4, PenNMF": DPCP(m=4, tol=1e-4, refine=False),
+    "ℓ3, refined (our default)": DPCP(),
 }
 
 
@@ -39,7 +40,7 @@ def draw(results, inliers, outliers, noise):
     for tolerance in TOLERANCES:
         share = (results < tolerance).mean(axis=3)
         panels[f"share with sine < {tolerance}"] = share, 1, "viridis"
-    figure = Figure((12, 10), layout="constrained")
+    figure = Figure((15, 10), layout="constrained")
     figure.suptitle(f"Recovery of a hyperplane in {N_FEATURES} dimensions, noise θ = {noise}")
     grid = figure.subplots(len(panels), len(MODELS), sharex=True, sharey=True)
     for row, (label, (values, top, colours)) in zip(grid, panels.items(), strict=True):

@@ -91,10 +91,12 @@ def _steps(rows: Rows, B: Array) -> Iterator[Iterate]:
         # The step's change of the inliers' distances, against what their noise leaves uncertain.
         moved = math.sqrt(max(inner(step, moment @ step), 0) / np.trace(moment))
         error = widths.noise[index] * math.sqrt(n * c / rows.n_samples)
-        distance = 0.0 if noise < _EXACT else relaxation * moved / error
+        distance = relaxation * moved / error
         widest = widest if distance > TOLERANCE else 0
         earlier, index = index, widths.best(widest, n)
-        if abs(index - earlier) > _SETTLED and noise >= _EXACT:
+        if noise < _EXACT:
+            B, distance = new, 0.0
+        elif abs(index - earlier) > _SETTLED:
             B, distance = new, max(distance, 1.0)
         else:
             B = polar(new + (relaxation - 1) * step)

@@ -9,7 +9,14 @@ import pytest
 from scipy.io import savemat
 from skimage.data import astronaut
 
-from stiefeldl import load, make_planted_dictionary, read_image, recovery_error, write_image
+from stiefeldl import (
+    amari_error,
+    load,
+    make_planted_dictionary,
+    read_image,
+    recovery_error,
+    write_image,
+)
 from tests.problems import all_patches
 
 PHOTO = astronaut()[100:160, 200:264]
@@ -60,6 +67,30 @@ def test_matrix_files(cli, tmp_path, name):
     report = json.loads(cli("learn", tmp_path / name, "--out", tmp_path, "--json").out)
     assert report["n_samples"] == len(X)
     assert recovery_error(load(tmp_path / "model.npz").components_, TRUTH) < 1e-9
+
+
+def test_the_complete_learner_writes_and_draws_the_codes(cli, tmp_path):
+    mixing = np.triu(np.ones((4, 4)))
+    np.save(tmp_path / "x.npy", X @ mixing)
+    assert "--learner complete" in cli("learn", tmp_path / "x.npy", "--out", tmp_path / "a").err
+    arguments = ["learn", tmp_path / "x.npy", "--learner", "complete", "--codes"]
+    assert cli(*arguments, "--out", tmp_path / "b", "--max-iter", 1).status == 0
+    outcome = cli(*arguments, "--out", tmp_path, "--init", tmp_path / "b/model.npz", "--json")
+    model = load(tmp_path / "model.npz")
+    assert (outcome.err, json.loads(outcome.out)["converged"]) == ("", True)
+    assert amari_error(model.components_, TRUTH @ mixing) < 1e-9
+    np.testing.assert_array_equal(np.load(tmp_path / "codes.npy"), model.transform(X @ mixing))
+    assert read_image(tmp_path / "codes.png").std() > 10
+    assert cli(*arguments, "-m", 4).refused("--exponent", "--learner orthogonal")
+    assert cli(*arguments, "--init", tmp_path / "a/model.npz").refused("Orthogonal", "--learner")
+    assert cli("learn", "--codes").refused("--codes", "matrix")
+
+
+def test_held_out_patches_show_what_was_only_memorised(cli, tmp_path, rng):
+    write_image(tmp_path / "noise.png", rng.integers(0, 256, (32, 32), np.uint8))
+    report = json.loads(cli("learn", tmp_path / "noise.png", "--out", tmp_path, "--json").out)
+    gains = [report[key]["learned"] - report[key]["DCT"] for key in ("psnr", "held_out_psnr")]
+    assert gains[0] > 0.5 > gains[1]
 
 
 def test_bad_input_gets_one_line(cli, tmp_path, monkeypatch):

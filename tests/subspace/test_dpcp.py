@@ -1,4 +1,5 @@
 import tracemalloc
+import warnings
 
 import dask.array as da
 import numpy as np
@@ -164,3 +165,52 @@ def test_bad_settings_are_named(setting, planted):
 @pytest.mark.parametrize("model", [DPCP(), DPCP(solver="ransac", affine=True, max_iter=20)])
 def test_estimator_contract(model):
     check_estimator(model)
+
+
+@pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("n_normals", [1, 3])
+@pytest.mark.parametrize(
+    ("counts", "noise"),
+    [
+        ((1000, 1000, 30), 0),
+        ((500, 2500, 30), 0),
+        ((1000, 2000, 30), 0.05),
+        ((500, 4500, 4), 0.01),
+        ((1000, 0, 30), 0.05),
+    ],
+)
+def test_the_default_is_at_least_as_near_as_the_l1_model(counts, noise, n_normals):
+    X, truth = make_planted_subspace(*counts, n_normals, noise=noise, random_state=0)
+    ours = degrees(DPCP(n_normals).fit(X).normals_, truth)
+    with warnings.catch_warnings(action="ignore"):
+        theirs = [
+            degrees(DPCP(n_normals, solver=s).fit(X).normals_, truth) for s in ("irls", "psgm")
+        ]
+    assert ours < (min(theirs) if noise else 1e-10)
+
+
+@pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("wild", [None, 1e6, 9.97e36])
+@pytest.mark.parametrize("n_normals", [1, 2])
+def test_an_affine_subspace_is_exact_whatever_lies_far_away(n_normals, wild, rng):
+    X, truth = make_planted_subspace(1500, 1500, 6, n_normals, random_state=0)
+    origin = 100 * rng.standard_normal(6)
+    X = X * rng.uniform(1, 5, (len(X), 1)) + origin
+    X[::100] = wild or X[::100]
+    model = DPCP(n_normals, affine=True).fit(X)
+    assert degrees(model.normals_, truth) < 1e-8
+    np.testing.assert_allclose(model.normals_ @ origin + model.offsets_, 0, atol=1e-8)
+
+
+@pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
+def test_one_normal_of_several_is_exact_and_zero_rows_do_not_count():
+    X, truth = make_planted_subspace(1000, 1000, 8, 3, random_state=0)
+    normal = DPCP().fit(np.pad(X, [(0, 3000), (0, 0)])).normals_[0]
+    assert np.linalg.norm(normal - truth @ normal @ truth) < 1e-10
+
+
+def test_only_the_lm_model_is_refined_unless_asked(planted):
+    X, truth = planted
+    assert DPCP(solver="dpcp-d").fit(X).refinement_ is None
+    assert degrees(DPCP(refine=False).fit(X).normals_, truth) > 0.1
+    assert degrees(DPCP(solver="dpcp-d", refine=True).fit(X).normals_, truth) < 1e-10

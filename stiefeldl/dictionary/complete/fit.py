@@ -27,8 +27,8 @@ _COPY_LIMIT = 2**30
 _CLASSING_ROWS = 16384
 # A source with this much Fisher information has a spike, which is where its code is zero.
 _SPIKED = 25.0
-# Chance gives a Gaussian source an information of up to 1 + (a + b·n_gaussian)/n_rows.
-_CHANCE, _CHANCE_PER_SOURCE = 12.0, 4.0
+# Chance gives a Gaussian source an information of up to 1 + this·n_gaussian/n_rows.
+_CHANCE = 35.0
 
 
 class CompleteFit(NamedTuple):
@@ -102,7 +102,7 @@ def _information(W: Array, centres: Array, sample: Array) -> Array:
 def _count_gaussian(information: Array, n_rows: int) -> int:
     """Return the most sources that a search among as many Gaussian ones could have given."""
     counts = np.arange(1, len(information) + 1)
-    by_chance = np.sort(information) < 1 + (_CHANCE + _CHANCE_PER_SOURCE * counts) / n_rows
+    by_chance = np.sort(information) < 1 + _CHANCE * counts / n_rows
     return int(counts[by_chance].max(initial=0))
 
 

@@ -24,10 +24,14 @@ from stiefeldl.validation import Array
 _SAMPLE_SIZE = 4096
 # The least width of a source, relative to its deviation, in each precision: well above rounding.
 _LEAST_WIDTH = {np.float32: 1e-5, np.float64: 1e-7}
+# Passes run in float32 while the statistical error is above this, and so above W's rounding.
+_FLOAT32_ERROR = 2e-7
 # If a width fell faster than the error, what two sources still leak into each other would pass for
 # signal, and stay. So it starts at _FIRST_LEAK/√N, stays above _LEAK times what the last step
 # moved, and falls by at most _ANNEALING a step.
 _FIRST_LEAK, _LEAK, _ANNEALING = 3.0, 0.3, 30.0
+# A wider score can ask for a longer step, which widens it again. This factor a step ends that.
+_COOLING = 0.7
 # A step is at most this long in the spectral norm, which keeps W invertible.
 _MAX_STEP = 0.5
 # The likelihood's curvature has no unit. Below this, a pair is too Gaussian to tell apart.
@@ -73,7 +77,7 @@ def refinement_steps(rows: Rows, sample: Array, W: Array, dtype: type) -> Iterat
     amplitudes = np.sqrt(1 + np.vecdot(squares, squares) / (3 * squares.sum(axis=1) + 1))
     floors, last_floor = np.full(n, _FIRST_LEAK / codes.shape[1] ** 0.5), _LEAST_WIDTH[dtype]
     state = measure(W, codes[:, codes.shape[1] // 2].astype(np.float64), floors)
-    secants, n_evals = Secants(_MEMORY, n * n), 1
+    secants, n_evals, ceiling = Secants(_MEMORY, n * n), 1, 1.0
     while True:
         newton = partial(_newton_step, state.curvature)
         decrement = inner(state.gradient, newton(state.gradient)) / state.scatter
@@ -86,7 +90,8 @@ def refinement_steps(rows: Rows, sample: Array, W: Array, dtype: type) -> Iterat
         step = secants.solve(state.gradient, newton)
         step *= _MAX_STEP / max(spectral_bound(step), _MAX_STEP)
         leaks = _LEAK * (np.abs(step).T * amplitudes).max(axis=1)
-        floors = np.maximum(np.maximum(floors / _ANNEALING, leaks), last_floor)
+        ceiling = max(_COOLING * ceiling, last_floor)
+        floors = np.clip(np.maximum(floors / _ANNEALING, leaks), last_floor, ceiling)
         for _ in range(_MAX_BACKTRACKS):
             moved = state.W - state.W @ step
             lengths = np.linalg.norm(moved, axis=0)
@@ -109,7 +114,8 @@ def refinement_steps(rows: Rows, sample: Array, W: Array, dtype: type) -> Iterat
 def _measure(rows: Rows, columns: Array, W: Array, centres: Array, floors: Array) -> _State:
     """Fit the scores on the sample's `columns`, and make one pass over the rows."""
     scores = fit_scores(W.T @ columns, centres, floors)
-    dtype = np.float32 if scores.widths.min() >= _LEAST_WIDTH[np.float32] else np.float64
+    coarse = scores.widths.min() / rows.n_samples**0.5 > _FLOAT32_ERROR
+    dtype = np.float32 if coarse else np.float64
     atoms = np.vstack([W * rows.scale, np.zeros(len(W))]).astype(dtype)
     gradient, squares, coupling, (slopes, weights), length = rows.mean(
         _score_pass, atoms, scores.settings(dtype), rows.scale, dtype=dtype

@@ -68,18 +68,26 @@ def _locate(ordered: Array, count: int, floors: Array) -> tuple[Array, Array]:
             width = min(width, max(-low, high))
             if high - low < span:
                 span, middle = high - low, (low + high) / 2
-        if max(span / 2, floors[j]) < _SHARPER * width:
-            shifts[j], width = middle, span / 2
-        widths[j] = max(width, floors[j])
-        one, start = np.float32(1), np.float32(shifts[j])
-        inverse = np.float32(1 / (_BUMP_SCALE * widths[j]))
-        total = weights = np.float32(0)
-        for i in range(len(z)):
-            bump = one / (one + ((z[i] - start) * inverse) ** 2)
-            total += bump * bump * (z[i] - start)
-            weights += bump * bump
-        shifts[j] += total / weights
+        widths[j], narrow = max(width, floors[j]), max(span / 2, floors[j])
+        shifts[j] = _pull(z, 0.0, widths[j])
+        if narrow < _SHARPER * width:
+            drift = _pull(z, middle, narrow)
+            if abs(drift) < narrow:  # or else it is an edge, from which the centre would slide back
+                shifts[j], widths[j] = middle + drift, narrow
     return shifts, widths
+
+
+@kernel
+def _pull(z: Array, centre: float, width: float) -> float:
+    """Return how far from `centre` the codes' mean is, with the odd bump's weights."""
+    one, start, inverse = np.float32(1), np.float32(centre), np.float32(1 / (_BUMP_SCALE * width))
+    total = weights = np.float32(0)
+    for i in range(len(z)):
+        u = (z[i] - start) * inverse
+        bump = one / (one + u * u)
+        total += bump * bump * (z[i] - start)
+        weights += bump * bump
+    return float(total / weights)
 
 
 @kernel

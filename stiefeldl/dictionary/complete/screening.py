@@ -1,7 +1,8 @@
 """Which rows are wild, judged before any dictionary is known.
 
 A row is wild if it is far longer than most, in a metric that the others define. A rare source makes
-long rows too, but it makes them again and again in one direction, and those are let in.
+long rows too, but it makes them again and again in one direction, and those are let in. A
+row is also wild if it repeats exactly in data that otherwise does not, as a dropout's zeros do.
 """
 
 from dataclasses import dataclass
@@ -19,6 +20,13 @@ _ROUNDS = 4
 _REACH = 3.0
 # A direction belongs to a source once this many other long rows lie along it.
 _WITNESSES = 3
+# If fewer than this share of the long rows have so many, that may be chance: it takes this many.
+_USUALLY, _MANY_WITNESSES = 0.5, 12
+# A repeated row within this share of that quantile is in the middle of the data.
+_MIDDLE = 0.5
+# Rows are told apart by a sum of their first entries, with weights that have no common measure.
+_KEY_COLUMNS = 8
+_KEY_WEIGHTS = np.exp(np.arange(_KEY_COLUMNS) / 3)
 # Long rows are compared in pairs, so no more than this many are.
 _MAX_COMPARED = 512
 # Directions with less than this share of the largest variance hold nothing but rounding error.
@@ -27,20 +35,24 @@ _LEAST_VARIANCE = 1e-13
 
 @dataclass(frozen=True)
 class Screen:
-    """Accepts the rows x with ‖(x − centre) @ metric‖ ≤ 1."""
+    """Accepts the rows x with ‖(x − centre) @ metric‖ ≤ 1, but for x − centre = `fill`."""
 
     centre: Array
     metric: Array
+    fill: Array | None
 
     def rejects(self, shifted: Array) -> Array:
         """Return the mask of the wild ones among rows from which the centre has been taken."""
         with np.errstate(over="ignore", invalid="ignore"):
             measured = np.matmul(shifted, self.metric, out=scratch("codes", shifted.shape, float))
-            return ~(np.vecdot(measured, measured) <= 1)
+            wild = ~(np.vecdot(measured, measured) <= 1)
+        return wild if self.fill is None else wild | (shifted == self.fill).all(axis=1)
 
 
 def find_screen(sample: Array, n_axes: int) -> Screen:
     """Fit the screen to a sample, of which only the strongest `n_axes` directions are whitened."""
+    repeated = _repeated_rows(sample)
+    fill, sample = sample[repeated][:1], sample[~repeated]
     columns = np.sort(sample.T)
     centre = columns[:, len(sample) // 2]
     shifted = sample - centre
@@ -56,7 +68,19 @@ def find_screen(sample: Array, n_axes: int) -> Screen:
         measured = scaled @ metric
     radius = _ordinary_length(row_lengths(measured))
     widening = _widening(measured / radius, sample, scaled)
-    return Screen(centre, metric @ widening / (_REACH * radius * unit[:, None]))
+    metric = metric @ widening / (_REACH * radius * unit[:, None])
+    # Sparse codes repeat a row too: the one where all are zero, in the middle of the data.
+    outlying = np.any(_REACH * row_lengths((fill - centre) @ metric) > _MIDDLE)
+    return Screen(centre, metric, fill[0] - centre if outlying else None)
+
+
+def _repeated_rows(sample: Array) -> Array:
+    """Mark the copies of the most repeated row, if most rows are unlike any other."""
+    keys = np.sum(np.cbrt(sample[:, :_KEY_COLUMNS]) * _KEY_WEIGHTS[: sample.shape[1]], axis=1)
+    values, counts = np.unique(keys, return_counts=True)
+    if counts.max() <= _WITNESSES or 2 * np.sum(counts == 1) <= len(sample):
+        return np.zeros(len(sample), bool)
+    return keys == values[counts.argmax()]
 
 
 def _spreads(deviations: Array, common: bool) -> Array:
@@ -86,7 +110,8 @@ def _widening(measured: Array, raw: Array, deviations: Array) -> Array:
     aligned = squared_sines <= np.minimum.outer(lengths, lengths) ** -2.0 + _LEAST_VARIANCE
     peaks = raw[long, np.abs(deviations[long]).argmax(axis=1)]
     witnesses = np.sum(aligned & (peaks[:, None] != peaks), axis=1)
-    sources = witnesses >= _WITNESSES
+    usual = np.sum(witnesses >= _WITNESSES) >= _USUALLY * len(long)
+    sources = witnesses >= (_WITNESSES if usual else _MANY_WITNESSES)
     spikes = measured[long[sources]] / np.sqrt(witnesses[sources, None])
     _, sizes, axes = np.linalg.svd(spikes, full_matrices=False)
     return np.eye(measured.shape[1]) - axes.T * (1 - 1 / np.hypot(1, sizes)) @ axes

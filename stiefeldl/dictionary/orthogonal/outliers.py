@@ -23,8 +23,8 @@ from stiefeldl.validation import Array
 _BINS, _DEPTH, _HEIGHT = 8, 256, 32
 # A row is long beyond this many bins, about 2.6 times, above this quantile of the lengths.
 _ORDINARY, _REACH = 0.75, 11
-# Long rows are judged an octave at a time. Beyond this many, or beyond a gap of this many, they would
-# only swamp the others.
+# Long rows are judged an octave at a time. Beyond this many, or beyond a gap of this many, they
+# would only swamp the others.
 _OCTAVES, _GAP = 14, 4
 # An octave is let in if its rows have this share of the ordinary rows' sparsity, beyond that of
 # Gaussian rows, and are this many standard errors from those.

@@ -71,3 +71,11 @@ def test_lazy_patches_are_sampled(rng):
 def test_refuses_bad_input(X, change, words):
     with pytest.raises(ValueError, match=words):
         compare(**{"X": X, **change})
+
+
+def test_the_complete_learner_is_scored_with_its_offset(rng):
+    codes = rng.standard_normal((2000, 6)) * (rng.random((2000, 6)).argsort(axis=1) < 2)
+    X = codes @ (np.eye(6) + 0.1 * rng.standard_normal((6, 6))) + 3
+    found = compare(X, n_nonzero_coefs=2, learners=["orthogonal", "complete"], random_state=0)
+    assert found["complete"].snr > found["orthogonal"].snr + 20
+    np.testing.assert_allclose(found["complete"].mean, 3)
