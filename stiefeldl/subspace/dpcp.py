@@ -49,8 +49,8 @@ class DPCP(Estimator):
     affine : bool, default False
         Whether the subspace may miss the origin.
     tol : float, optional
-        The solver's. By default 1e-6; 3e-3 for an ℓm solve that is then refined; and for RANSAC
-        0.01, the chance of having drawn no clean sample.
+        The solver's. By default 1e-6, but far looser for an ℓm solve that is then refined. For
+        RANSAC it is 0.01, the chance of having drawn no clean sample.
     max_iter : int, optional
         By default 50 for "psgm", 100 for "irls", "dpcp-d" and "rpca", 200 for the refinement, and
         otherwise 1000.

@@ -19,7 +19,8 @@ from stiefeldl.subspace.problem import SubspaceProblem
 from stiefeldl.validation import Array
 
 # The ℓm optimum is degrees off the subspace, so as a start it need be found no closer than this.
-_START_TOLERANCE = 3e-3
+# For one normal, though, the least-squares start can be on a plateau with a residual near 1e-2.
+_START_TOLERANCE, _ONE_NORMAL_TOLERANCE = 1e-2, 3e-3
 
 
 class Method(NamedTuple):
@@ -79,7 +80,8 @@ def find_subspace(
     """
     method, refined = METHODS[solver], None
     if tol is None:
-        tol = _START_TOLERANCE if refine and method.steps is None else method.tol
+        rough = _START_TOLERANCE if problem.n_normals > 1 else _ONE_NORMAL_TOLERANCE
+        tol = rough if refine and method.steps is None else method.tol
     stopping = Stopping(tol, method.max_iter if max_iter is None else max_iter, max_time, callback)
     with single_threaded_blas():
         if method.steps is None:

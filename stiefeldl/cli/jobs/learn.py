@@ -33,6 +33,8 @@ from stiefeldl.validation import Array, float_dtype
 
 # More patches than this add time, but no visible change to the atoms.
 _MAX_PATCHES = 1_000_000
+# Patches with no more entries than this are cut once, and not again on every pass.
+_HELD_ENTRIES = 2**25
 # Codes are written this many blocks at a time, so that they need not fit in memory.
 _BLOCKS_AT_ONCE = 64
 
@@ -73,9 +75,11 @@ def run(
         if scheduler is not None:
             X = open_on_cluster(samples.paths[0], X, transpose)
             stack.enter_context(connect(scheduler))
-        seconds, trace = _fit(model, X, files[0])
+        held = isinstance(X, Patches) and math.prod(X.shape) <= _HELD_ENTRIES
+        data = X.read(slice(None), 1.0, np.float32) if held else X
+        seconds, trace = _fit(model, data, files[0])
         count = min(nonzero or math.ceil(X.shape[1] / 8), len(model.components_))
-        bases, scores = measure(model, X, count)
+        bases, scores = measure(model, data, getattr(X, "patch_shape", None), count)
     draw_model(model, X, trace, files[1], files[2])
     result = model.result_
     report = {

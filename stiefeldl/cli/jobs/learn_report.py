@@ -70,11 +70,13 @@ def _bases(model: Any, rows: Rows, shape: Any) -> dict[str, Basis]:
     }
 
 
-def measure(model: Any, X: Any, count: int) -> tuple[dict[str, Basis], dict[str, float]]:
+def measure(
+    model: Any, X: Any, patch_shape: Any, count: int
+) -> tuple[dict[str, Basis], dict[str, float]]:
     """Return the learned, DCT and PCA bases, and their PSNR on X; for a matrix, their SNR."""
-    rows, is_image = open_rows(X, model.n_jobs), isinstance(X, Patches)
-    bases = _bases(model, rows, X.patch_shape if is_image else rows.n_features)
-    power = 1.0 if is_image else rows.energy * rows.scale**2 / rows.n_features
+    rows = open_rows(X, model.n_jobs)
+    bases = _bases(model, rows, patch_shape or rows.n_features)
+    power = 1.0 if patch_shape else rows.energy * rows.scale**2 / rows.n_features
     return bases, {name: decibels(power, basis.error(rows, count)) for name, basis in bases.items()}
 
 

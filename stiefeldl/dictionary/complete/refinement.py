@@ -43,7 +43,7 @@ _MEMORY, _DRIFT = 7, 1.5
 _MAX_BACKTRACKS = 4
 # Neighbouring rows of a recording are alike, so its statistical error is larger than their number
 # says. It counts as up to this much larger in variance, beyond which the order may just be sorted.
-_MAX_SCATTER = 9.0
+_MAX_SCATTER = 16.0
 
 
 class _State(NamedTuple):

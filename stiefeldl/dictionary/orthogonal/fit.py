@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stiefeldl.blocks import Rows, single_threaded_blas
+from stiefeldl.compiled import kernel
 from stiefeldl.dictionary.bases import principal_axes
 from stiefeldl.dictionary.orthogonal import refinement
 from stiefeldl.dictionary.orthogonal.misfit import find_misfit
@@ -54,7 +55,7 @@ def fit_orthogonal(
         with single_threaded_blas():
             if refine:
                 learn = partial(_sketch, n_atoms=n_atoms, m=m, stopping=stopping)
-                rows, n_outliers = screen(rows, _smallest_level, n_atoms, m, learn)
+                rows, n_outliers = screen(rows, n_atoms, m, learn)
             if isinstance(start, int) and _has_coarser_level(rows):
                 result = solve_sample(rows.thin(_LEVEL_GROWTH), start, m, solver, stopping)
                 if result.status in HALTED:
@@ -140,10 +141,6 @@ def _levels(rows: Rows) -> list[Rows]:
     return levels
 
 
-def _smallest_level(rows: Rows) -> Rows:
-    return _levels(rows)[0]
-
-
 def _has_coarser_level(rows: Rows) -> bool:
     return rows.n_samples >= _LEVEL_GROWTH * _ROWS_PER_FEATURE * rows.n_features
 
@@ -154,8 +151,18 @@ def _code_norms(rows: Rows, W: Array) -> Array:
 
 
 def _code_sums(block: Array, W: Array) -> tuple[Array]:
-    codes, ones = block_codes(block, W), np.ones(len(block), block.dtype)
-    return (np.array([ones @ np.abs(codes, out=codes), ones @ np.square(codes, out=codes)]),)
+    return (_column_norms(block_codes(block, W)),)
+
+
+@kernel
+def _column_norms(codes: Array) -> Array:
+    sums = np.zeros((2, codes.shape[1]), codes.dtype)
+    sizes, squares = sums[0], sums[1]
+    for i in range(codes.shape[0]):
+        for j in range(codes.shape[1]):
+            sizes[j] += abs(codes[i, j])
+            squares[j] += codes[i, j] * codes[i, j]
+    return sums
 
 
 def _spread(norms: Array) -> float:

@@ -41,11 +41,13 @@ def find_misfit(rows: Rows, W: Array) -> str | None:
 
 
 def _misfit(sample: Array, W: Array) -> str | None:
-    codes = sample[sample.any(axis=1)] @ W
+    codes = sample @ W
+    if not (informative := np.vecdot(codes, codes) > 0).all():
+        codes = codes[informative]
     if len(codes) < _TOO_FEW * W.shape[1] or W.shape[1] < 2:
         return None
-    means = codes.mean(axis=0, dtype=np.float64)
-    codes -= means.astype(np.float32)
+    means = np.full(len(codes), 1 / len(codes), np.float32) @ codes
+    codes -= means
     covariance = (codes.T @ codes).astype(np.float64) / len(codes)
     variances = covariance.diagonal()
     atom = np.abs(means).argmax()

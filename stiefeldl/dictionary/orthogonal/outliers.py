@@ -15,7 +15,6 @@ import numpy as np
 from stiefeldl.blocks import Rows
 from stiefeldl.compiled import kernel
 from stiefeldl.lengths import row_lengths
-from stiefeldl.manifold.contrast import block_codes
 from stiefeldl.validation import Array
 
 # Lengths are counted in this many bins an octave, from 2^-_DEPTH of their root mean square up to
@@ -23,14 +22,19 @@ from stiefeldl.validation import Array
 _BINS, _DEPTH, _HEIGHT = 8, 256, 32
 # A row is long beyond this many bins, about 2.6 times, above this quantile of the lengths.
 _ORDINARY, _REACH = 0.75, 11
+# The rough atoms are learned from this many ordinary rows for each feature, and this many at least.
+_ROWS_PER_FEATURE, _LEAST_ROWS = 100, 2048
 # Long rows are judged an octave at a time. Beyond this many, or beyond a gap of this many, they
 # would only swamp the others.
 _OCTAVES, _GAP = 14, 4
 # An octave is let in if its rows have this share of the ordinary rows' sparsity, beyond that of
 # Gaussian rows, and are this many standard errors from those.
 _LIKENESS, _CERTAINTY = 0.35, 3.0
+# Rows share a direction if their mean squared codes are this nearly as sparse as their own. Rows
+# that are this share of the way from Gaussian ones to a single atom need no further evidence.
+_ALIKE, _ONE_ATOM = 0.8, 0.9
 # Ordinary rows are mere noise unless they are this much sparser than Gaussian rows, and further by
-# what a search can find in a sample: this times √(n_features/n_rows).
+# what a search can find in the rows it saw: this times √(n_features/n_rows).
 _STRUCTURE, _OVERFIT = 0.03, 1.3
 # Long rows that weigh less than this share of an atom can stay, whatever they are.
 _HARMLESS = 0.02
@@ -45,10 +49,8 @@ class Screened(NamedTuple):
     n_outliers: int
 
 
-def screen(
-    rows: Rows, thin: Callable[[Rows], Rows], n_atoms: int, m: float, learn: Callable[[Rows], Array]
-) -> Screened:
-    """Find the outliers. `thin` takes a sample of the rows, and `learn` gives atoms as columns."""
+def screen(rows: Rows, n_atoms: int, m: float, learn: Callable[[Rows], Array]) -> Screened:
+    """Find the outliers. `learn` gives rough atoms, as columns, for some of the rows."""
     if not rows.energy:
         return Screened(rows, 0)
     dtype: type = np.float32
@@ -65,19 +67,24 @@ def screen(
 
     low = 1
     while not harmless(first := _first_long(counts, low)):
-        sample = thin(rows) if low == 1 else rows  # a sample would hold too few of the long rows
-        W = learn(_without(sample, edges[first]))
+        n, n_ordinary = rows.n_features, counts[low:first].sum()
+        wanted = max(_ROWS_PER_FEATURE * n, _LEAST_ROWS)
+        step = 2 ** int(math.log2(max(n_ordinary / wanted, 1)))  # so it divides a block's length
+        W = learn(_without(rows.thin(step), edges[first]))
         bands = np.append(edges[low], edges[first] * 2.0 ** np.arange(_OCTAVES + 1))
-        sizes, sums = rows.mean(_sparsity_sums, W, bands, dtype=dtype)[0] * rows.n_samples
-        n = rows.n_features
+        sums = rows.mean(_sparsity_sums, W, bands, step, dtype=dtype)[0] * rows.n_samples
+        sizes, means = sums[:, 0], sums[:, 1:] / np.maximum(sums[:, :1], 1)
+        sparsity, profiles = means[:, 0], means[:, 1:]
         gaussian, deviation = 3 * n_atoms / (n * (n + 2)), math.sqrt(24 * n_atoms) / (n + 2) ** 2
-        excess = sums / np.maximum(sizes, 1) - gaussian
-        seen = sample.n_samples / rows.n_samples
-        chance = _STRUCTURE + _OVERFIT * math.sqrt(n * seen / max(sizes[0], 1))
+        excess = sparsity - gaussian
+        chance = _STRUCTURE + (_OVERFIT * math.sqrt(n / n_ordinary) if step == 1 else 0)
         if excess[0] < chance * gaussian and counts[first:].sum() >= max(n_atoms, _FEWEST):
             low = first  # whatever there is to learn lies in the long rows
             continue
-        least = np.maximum(_LIKENESS * excess[0], _CERTAINTY * deviation / np.sqrt(sizes + 1e-9))
+        # Rows that share a direction, as one faulty sensor's do, are a single piece of evidence.
+        alike = np.vecdot(profiles, profiles) > _ALIKE * sparsity
+        doubt = _CERTAINTY * deviation / np.sqrt(np.where(alike, 1, np.maximum(sizes, 1)))
+        least = np.maximum(_LIKENESS * excess[0], np.minimum(doubt, _ONE_ATOM * (1 - gaussian)))
         present = sizes > 0.5
         followed = np.convolve(present[::-1], np.ones(_GAP))[: len(sizes)][::-1] > 0
         refused = np.append(~followed | (present & (excess < least)), True)[1:]
@@ -125,12 +132,18 @@ def _length_counts(block: Array, unit: float) -> tuple[Array]:
     return (counts,)
 
 
-def _sparsity_sums(block: Array, W: Array, edges: Array) -> tuple[Array]:
-    """Return the count of the rows between each two `edges`, and their sum of ‖z‖₄⁴/‖x‖⁴."""
+def _sparsity_sums(block: Array, W: Array, edges: Array, step: int) -> tuple[Array]:
+    """Sum 1, ‖z‖₄⁴ and each z² over the rows between each two `edges`, taken at unit length.
+
+    Of the ordinary rows only every `step`-th counts, and those are not the ones that W came from.
+    """
     lengths = np.sqrt(_squared_lengths(block))
-    bands = np.searchsorted(edges, lengths, side="right")
-    codes = block_codes(block, W.astype(block.dtype))
+    chosen = lengths >= edges[1]
+    chosen[step // 2 :: step] = True
+    lengths = lengths[chosen]
+    codes = block[chosen] @ W.astype(block.dtype)
     codes /= np.maximum(lengths.astype(block.dtype), np.finfo(block.dtype).tiny)[:, None]
     np.square(codes, out=codes)
-    sums = [np.bincount(bands, terms, len(edges) + 1) for terms in (None, np.vecdot(codes, codes))]
-    return (np.array(sums)[:, 1:-1],)
+    bands = np.searchsorted(edges, lengths, side="right")
+    members = (bands == np.arange(1, len(edges))[:, None]).astype(codes.dtype)
+    return (np.column_stack([members.sum(1), members @ np.vecdot(codes, codes), members @ codes]),)

@@ -7,7 +7,7 @@ import numpy as np
 
 from stiefeldl.blocks import Rows, scratch
 from stiefeldl.manifold.contrast import block_codes
-from stiefeldl.manifold.geometry import polar, skew, sym
+from stiefeldl.manifold.geometry import pull, skew, sym
 from stiefeldl.manifold.lm_norm import NULL_CODES
 from stiefeldl.manifold.result import Result
 from stiefeldl.validation import Array
@@ -34,7 +34,7 @@ def nudge(axes: Array, powers: Array) -> Array:
     if p < n:
         outside = generator.standard_normal((n, p)) * (sizes.min() / sizes / n**0.5)
         turn += outside - axes @ (axes.T @ outside)
-    return polar(axes + _NUDGE * turn)
+    return pull(axes + _NUDGE * turn)
 
 
 def solve_past_saddles(

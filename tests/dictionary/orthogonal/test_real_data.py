@@ -91,3 +91,10 @@ def test_a_photograph_keeps_its_edges_and_draws_no_warning(name, remove_mean):
     X = Patches(getattr(photographs, name)(), 6, stride=4, remove_mean=remove_mean)[:]
     robust, published = (Learner(refine=refine).fit(X).score(X) for refine in ("auto", False))
     assert robust >= 1.01 * published
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_one_faulty_sensor_does_not_become_an_atom(rng, seed):
+    X, truth = make_planted_dictionary(4000, 6, random_state=seed)
+    X[::100, 0] += 30 * rng.standard_normal(40)
+    assert worst_angle(Learner().fit(X).components_, truth) < 1
