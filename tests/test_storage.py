@@ -61,7 +61,7 @@ def test_a_pickle_of_the_first_release_still_works(name, fitted):
     known = {*header["parameters"], *(header["attributes"] if fitted else ())}
     old = copy.copy(model)
     old.__dict__ = {key: value for key, value in vars(model).items() if key in known}
-    opened, y = pickle.loads(pickle.dumps(old)), np.arange(len(X)) % 2
+    opened, y = pickle.loads(pickle.dumps(old)), np.resize(["a", "b"], len(X))
     assert repr(opened) == repr(clone(opened)) == repr(model)
     assert vars(opened).keys() == (vars(model) if fitted else opened.get_params()).keys()
     if fitted:

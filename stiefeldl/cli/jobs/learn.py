@@ -132,13 +132,22 @@ def _model(
         )
     if learner == "orthogonal":
         start = "pca" if earlier is None else earlier.components_
-        return kind(refine="auto" if refine is None else refine, init=start, **parameters)
+        return OrthogonalDictionaryLearning(
+            refine="auto" if refine is None else refine, init=start, **parameters
+        )
     for name in ("m", "solver", "refine"):
         if name in given:
             raise ValueError(f"{called(name)} is for --learner orthogonal.")
-    model = kind() if earlier is None else earlier.set_params(warm_start=True)
-    model.set_output(transform="default")
-    return model.set_params(**{name: parameters[name] for name in parameters if name in given})
+    model = CompleteDictionaryLearning(
+        **{name: parameters[name] for name in parameters.keys() & given}
+    )
+    if earlier is None:
+        return model
+    settings = model.get_params() | {
+        "warm_start": True,
+        "n_components": model.n_components or earlier.n_components,
+    }
+    return earlier.set_params(**settings).set_output(transform="default")
 
 
 def _fit(model: Any, X: Any, path: Path) -> tuple[float, list[tuple[float, float]]]:

@@ -16,7 +16,7 @@ from stiefeldl.estimator.rows import draw_rows
 from stiefeldl.lengths import row_lengths, unit_rows
 from stiefeldl.manifold.driver import Stopping, drive
 from stiefeldl.manifold.geometry import leading_signs, polar, random_point
-from stiefeldl.manifold.result import Iterate, Result
+from stiefeldl.manifold.result import Iterate, Result, Status
 from stiefeldl.validation import Array, float_dtype
 
 # The screen is fitted on this many rows for each feature, and no fewer than this many in all.
@@ -69,15 +69,18 @@ def fit_complete(
             return drawn[drawn[:, -1] > 0, :-1]
 
         rotation, sample = rotate(draw, _start(start, whitening), stopping, rows.n_jobs)
-        halted = rotation.status in HALTED
-        steps = refinement_steps(white, sample, rotation.x, float_dtype(X))
-        result = until_interrupted(drive, steps, Stopping(0, 0) if halted else stopping)
-        if halted:
-            result = replace(result, status=rotation.status, message=rotation.message)
+        result = replace(rotation, x=np.vstack([rotation.x, np.zeros(n)]))
+        if rotation.status not in HALTED:
+            steps = refinement_steps(white, sample, rotation.x, float_dtype(X))
+            try:
+                result = until_interrupted(drive, steps, stopping)
+            except KeyboardInterrupt:  # in its first pass, so the rotation stands
+                result = replace(result, status=Status.INTERRUPTED, message="Interrupted.")
         W, centres = result.x[:-1], -result.x[-1]
         information = _information(W, centres, sample)
         n_gaussian = _count_gaussian(information, len(sample))
-        if n_gaussian > 1 and len(sample) < min(_CLASSING_ROWS, rows.n_samples - n_outliers):
+        more_rows = len(sample) < min(_CLASSING_ROWS, rows.n_samples - n_outliers)
+        if n_gaussian > 1 and more_rows and result.converged:
             sample = draw(_CLASSING_ROWS)
             n_gaussian = _count_gaussian(_information(W, centres, sample), len(sample))
         model = _unwhiten(W, np.where(information > _SPIKED, centres, 0), whitening)

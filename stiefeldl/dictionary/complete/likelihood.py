@@ -24,7 +24,7 @@ def log_likelihood(rows: Rows, atoms: Array, unmixing: Array, mean: Array) -> fl
     entropies = np.log(2 * scales) + gammaln(1 + 1 / beta) + 1 / beta
     total = entropies.min(axis=0).sum() + np.log(np.linalg.svdvals(atoms)).sum()
     if n_outside := rows.n_features - len(atoms):
-        variance = rows.scale**2 * max(outside / n_outside, least**2)
+        variance = rows.scale**2 * max(float(outside) / n_outside, least**2)
         total += n_outside * math.log(2 * math.pi * math.e * variance) / 2
     return -float(total)
 

@@ -23,7 +23,7 @@ from stiefeldl.validation import Array
 # Rows that the scores are fitted on before each step.
 _SAMPLE_SIZE = 4096
 # The least width of a source, relative to its deviation, in each precision: well above rounding.
-_LEAST_WIDTH = {np.float32: 1e-5, np.float64: 1e-7}
+_LEAST_WIDTH: dict[type, float] = {np.float32: 1e-5, np.float64: 1e-7}
 # Passes run in float32 while the statistical error is above this, and so above W's rounding.
 _FLOAT32_ERROR = 2e-7
 # If a width fell faster than the error, what two sources still leak into each other would pass for

@@ -56,7 +56,7 @@ class NonGaussianity(Objective):
     def evaluate(self, W: Array) -> Point:
         ascent = -self.third_moment.evaluate(W).gradient
         spread = self.covariance @ W
-        moments, variances = np.vecdot(ascent, W, axis=0), np.vecdot(spread, W, axis=0)
+        moments, variances = np.vecdot(ascent.T, W.T), np.vecdot(spread.T, W.T)
         self.excess = excess = moments - _GAUSSIAN * variances**1.5
         gradient = -np.sign(excess) * (ascent - _GAUSSIAN * np.sqrt(variances) * spread)
         bends = np.maximum(_BEND * np.abs(excess), _LEAST_CURVATURE)
