@@ -95,14 +95,14 @@ def eeg():
 
     methods = {
         "ours": (ours, X, 5),
-        "ours, `tol=0.03`": (tight, X, 3),
+        "ours, `tol=0.03`": (tight, X, 1),
         "FastICA": (fast_ica, X.astype(np.float64), 5),
         "FastICA, float32": (fast_ica, X, 5),
         "Picard": (extended_picard, X.astype(np.float64), 1),
     }
     results = {}
     for name, (method, data, n_seeds) in methods.items():
-        runs = [timed(partial(method, data, seed)) for seed in range(n_seeds)]
+        runs = [timed(partial(method, data, seed), min(n_seeds, 3)) for seed in range(n_seeds)]
         results[name] = np.median([(t, information_removed(X, U)) for t, U in runs], axis=0)
     (seconds, bits), (theirs, their_bits) = results["ours"], results["FastICA"]
     measured = (
@@ -111,7 +111,7 @@ def eeg():
     )
     yield Table(
         "An EEG recording",
-        "EEGLAB's tutorial data, 30,504×32. Medians over five seeds, three for `tol=0.03` and one "
+        "EEGLAB's tutorial data, 30,504×32. Medians over five seeds, but one for `tol=0.03` and "
         "for Picard. Entropies are SciPy's estimates from spacings.",
         ["method", "seconds", "mutual information removed, bits a sample"],
         [[name, f"{t:.3f}", f"{removed:.2f}"] for name, (t, removed) in results.items()],

@@ -28,6 +28,8 @@ _BEND = 1.3
 _ROWS_PER_SOURCE, _LEAST_ROWS = 100, 4096
 _GROWTH, _MAX_ENTRIES = 4, 2**22
 _MAX_STEPS = 100
+# A pass over this few entries takes less time than waking another thread does.
+_ONE_THREAD = 2**18
 # A search among n directions finds an excess of up to this times √(n/N) in Gaussian data.
 _CHANCE = 1.8
 # The refinement sorts out a few sources that weak by itself, but not more than this share.
@@ -49,7 +51,7 @@ class NonGaussianity(Objective):
 
     def __init__(self, sample: Array, n_jobs: int | None) -> None:
         centred = (sample - sample.mean(axis=0)).astype(np.float32)
-        self.third_moment = LmNorm(centred, 3, n_jobs=n_jobs)
+        self.third_moment = LmNorm(centred, 3, n_jobs=n_jobs if sample.size > _ONE_THREAD else 1)
         self.covariance = (centred.T @ centred).astype(np.float64) / len(sample)
         self.rounding = self.third_moment.rounding
 
