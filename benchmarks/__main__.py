@@ -8,11 +8,13 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
+from benchmarks.harness import STANDING, TARGET
+
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 # Each module's heading and peers.
 SECTIONS = {
-    "orthogonal": ("Orthogonal dictionaries", ["pymanopt", "scikit-learn", "python-picard"]),
     "solvers": ("Solvers", ["pymanopt", "pystop"]),
+    "orthogonal": ("Orthogonal dictionaries", ["pymanopt", "scikit-learn", "python-picard"]),
     "recovery": ("Recovery on real data", ["scikit-learn", "python-picard"]),
     "road": ("Road planes", ["open3d"]),
     "ground": ("The ground", ["pypatchworkpp"]),
@@ -21,9 +23,7 @@ SECTIONS = {
     "lp": ("ℓp coding and deblurring", ["spams-bin", "skglm", "scikit-image"]),
     "scale": ("Scale", ["dask"]),
 }
-PREAMBLE = """# Benchmarks
-
-`make bench` writes this page from the output of `benchmarks/`; `make bench ONLY=road` reruns one
+METHOD = """`make bench` writes this page from the output of `benchmarks/`; `make bench ONLY=road` reruns one
 section. It needs the real data that `data/README.md` describes. Each ratio is from one run on one
 machine, with compile time left out. On a shared virtual machine, times vary by about a quarter
 between runs.
@@ -49,6 +49,18 @@ def machine(peers):
     )
 
 
+def for_users(tables):
+    """Leave out our own targets."""
+    return re.sub(r"\n{3,}", "\n\n", re.sub(r"(?m)^ +", "", TARGET.sub("", tables))).strip()
+
+
+def overview(sections):
+    """Gather the sections' standings into one table."""
+    rows = [row.split(" | ") for section in sections for row in STANDING.findall(section)]
+    lines = [["Work", "Peer", "Ours", "We"], ["---"] * 4, *rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
 def main(names):
     if unknown := set(names) - set(SECTIONS):
         sys.exit(f"No benchmark {', '.join(unknown)}; choose from {', '.join(SECTIONS)}.")
@@ -61,13 +73,15 @@ def main(names):
         print(tables, flush=True)
         page = PAGE.read_text(encoding="utf-8") if PAGE.exists() else ""
         sections = dict(part.strip().split("\n\n", 1) for part in page.split("\n## ")[1:])
-        sections[heading] = f"{machine(peers)}\n\n{tables.strip()}"
+        sections[heading] = f"{machine(peers)}\n\n{for_users(tables)}"
         parts = [
             f"## {title}\n\n{sections[title]}"
             for title, _ in SECTIONS.values()
             if title in sections
         ]
-        PAGE.write_text("\n\n".join([PREAMBLE, *parts]) + "\n", encoding="utf-8")
+        PAGE.write_text(
+            "\n\n".join(["# Benchmarks", overview(parts), METHOD, *parts]) + "\n", encoding="utf-8"
+        )
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from importlib.metadata import version
 import numpy as np
 import pypatchworkpp
 
-from benchmarks.harness import Table, data_path, report, target, timed
+from benchmarks.harness import Table, data_path, report, speed, standing, target, timed
 from stiefeldl import read_cloud, read_labels, segment_ground
 from stiefeldl.lidar.kitti import ground_labels
 from stiefeldl.lidar.scoring import score_ground
@@ -89,6 +89,14 @@ def labelled():
         f"{target('an F1 that is 0.005 higher', f'{lead:+.4f}', lead >= 0.005)} "
         f"{target('3× the speed', f'{ratio:.1f}×', ratio >= 3)} Patchwork++ has the higher F1 on "
         f"{np.sum(figures[:, 1] > figures[:, 0])} of the {len(figures)} scans.",
+        [
+            standing(
+                "The ground of a LiDAR scan",
+                "Patchwork++",
+                f"{speed(ratio)}; F1 {ours:.3f} against {theirs:.3f}",
+                ratio,
+            )
+        ],
     )
 
 

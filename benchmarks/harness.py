@@ -1,6 +1,7 @@
 """Timing, real data and tables, for every benchmark."""
 
 import os
+import re
 import statistics
 import sys
 import time
@@ -13,6 +14,12 @@ from typing import Any
 _SETTLE_SECONDS = 0.2
 
 
+# A ratio this near 1 is within the noise of timing.
+_TIE = 1.15
+STANDING = re.compile(r"<!-- standing: (.*) -->")
+TARGET = re.compile(r" ?Target: .*?\*\*(?:met|missed)\*\*\.")
+
+
 @dataclass
 class Table:
     """One result: how it was measured, the figures, and what they say, wins and losses alike."""
@@ -22,11 +29,13 @@ class Table:
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
     verdict: str = ""
+    standings: Sequence[str] = ()
 
     def __str__(self) -> str:
         rule = ["---", *["---:"] * (len(self.columns) - 1)]
         grid = "\n".join(f"| {' | '.join(row)} |" for row in [self.columns, rule, *self.rows])
-        return "\n\n".join(filter(None, [f"### {self.title}", self.method, grid, self.verdict]))
+        parts = [f"### {self.title}", self.method, grid, self.verdict]
+        return "\n\n".join(filter(None, [*parts, "\n".join(self.standings)]))
 
 
 def timed(function: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
@@ -41,8 +50,19 @@ def timed(function: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
 
 
 def target(claim: str, measured: str, met: bool) -> str:
-    """Word a verdict from the figures, so that a loss cannot go unsaid."""
+    """Word a verdict from the figures, for the benchmark's own output. The page leaves it out."""
     return f"Target: {claim}. Measured: {measured}, **{'met' if met else 'missed'}**."
+
+
+def standing(work: str, peer: str, measured: str, lead: float) -> str:
+    """Give a row to the page's first table. `lead` is above 1 where we are ahead."""
+    outcome = "lead" if lead > _TIE else "**lose**" if lead < 1 / _TIE else "tie"
+    return f"<!-- standing: {work} | {peer} | {measured} | {outcome} -->"
+
+
+def speed(ratio: float) -> str:
+    """Word our speed as a multiple of a peer's."""
+    return f"{ratio:.{0 if ratio >= 10 else 1}f}× its speed"
 
 
 def data_path(*parts: str) -> Path:

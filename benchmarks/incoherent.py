@@ -72,7 +72,7 @@ def angles() -> Iterator[Table]:
         "Incoherent dictionaries by angle",
         "The 12,996 mean-removed 8×8 patches of `barbara[300:421, 300:421] / 255`, 256 atoms, 20 "
         "non-zeros and 30 sweeps from the same start. PSNR is on the training patches, by each "
-        "coder; the targets use the coder that the atoms were learned with. OLS is the default.",
+        "coder. OLS is the default.",
         ["solver, coder", "angle (bound)", "coherence", "dB by OLS", "dB by OMP", "seconds"],
         rows,
         "\n\n".join(verdicts),

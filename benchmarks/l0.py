@@ -9,7 +9,7 @@ import spams
 from dictlearn import DictionaryLearning
 from sklearn.linear_model import orthogonal_mp_gram
 
-from benchmarks.harness import Table, data_path, report, target, timed
+from benchmarks.harness import Table, data_path, report, speed, standing, target, timed
 from benchmarks.problems import image, patches
 from stiefeldl import (
     DictionaryClassifier,
@@ -68,12 +68,13 @@ def coding():
         "Greedy coding",
         "40,000 mean-removed 8×8 patches of Barbara, 256 DCT atoms, 10 non-zeros, sparse output, "
         f"the same threads. On the first 2,000, `omp` is within {gap:.0e} of scikit-learn's codes. "
-        "A starred ratio is left out of the verdict, because SPAMS returned wrong codes there.",
+        "A starred ratio is left out of the first table, because SPAMS returned wrong codes there.",
         ["coder", "seconds", "squared residual", "speed-up"],
         rows,
         target(
             "as fast as SPAMS, aiming at 1.5×", f"{min(ratios):.1f}× at the least", min(ratios) >= 1
         ),
+        [standing("Greedy sparse coding", "SPAMS's `omp`", speed(min(ratios)), min(ratios))],
     )
 
 
@@ -195,6 +196,15 @@ def against_bm3d():
         rows,
         f"On average we are {abs(lead):.2f} dB **{'ahead of' if lead > 0 else 'behind'}** BM3D, "
         f"in {np.mean(shares):.2f} times its time.",
+        # A tenth of a decibel counts as a lead.
+        [
+            standing(
+                "Denoising white noise",
+                "BM3D",
+                f"{lead:+.2f} dB, at {speed(1 / np.mean(shares))}",
+                10**lead,
+            )
+        ],
     )
 
 

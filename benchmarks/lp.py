@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.preprocessing import normalize
 from threadpoolctl import threadpool_limits
 
-from benchmarks.harness import Table, data_path, report, target, timed
+from benchmarks.harness import Table, data_path, report, speed, standing, target, timed
 from stiefeldl import SparseRepresentationClassifier, deblur, psnr, sparse_encode
 from stiefeldl.blocks.threads import thread_count
 from stiefeldl.imaging.files import read_image
@@ -175,6 +175,14 @@ def faces() -> Iterator[Table]:
         + " "
         + target("no slower than SPAMS", f"{rival / seconds:.1f}× its speed", seconds <= rival)
         + f" Against p = 1, p = 0.6 changes the rate by {gain:+.2f} points; the paper has +0.48.",
+        [
+            standing(
+                "Face recognition by ℓp codes",
+                "SPAMS's lasso",
+                speed(rival / seconds),
+                rival / seconds,
+            )
+        ],
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from picard import picard
 from sklearn.decomposition import FastICA
 
-from benchmarks.harness import Table, report, target, timed
+from benchmarks.harness import Table, report, speed, standing, target, timed
 from benchmarks.problems import numpy_l3, patches, principal_axes, pymanopt_cg
 from stiefeldl import LmNorm, make_planted_dictionary, minimize, recovery_error
 from stiefeldl import OrthogonalDictionaryLearning as Learner
@@ -54,6 +54,11 @@ def recovery():
             for name, (t, W) in results.items()
         ],
         target("10×", f"{peer / ours:.1f}×", peer / ours >= 10),
+        [
+            standing(
+                "Planted orthogonal dictionary", "pymanopt's CG", speed(peer / ours), peer / ours
+            )
+        ],
     )
 
 
@@ -95,6 +100,14 @@ def ica():
         )
         + " "
         + target("2× the faster peer", f"{min(ratios):.1f}× at the least", min(ratios) >= 2),
+        [
+            standing(
+                "Planted orthogonal dictionary",
+                "FastICA or Picard-O, whichever is faster",
+                f"{speed(min(ratios))} or more; a lower error in {sum(lower)} of 6",
+                min(ratios),
+            )
+        ],
     )
 
 
@@ -145,6 +158,7 @@ def large_patches():
             budget, result = budget or seconds, model.result_
             if solver != "pennmf" and result.converged:
                 rivals.append(f"`{solver}` on {name}, in {seconds / budget:.2f} of that time")
+            objective = f"{result.fun:.7g}"
             quality = best_terms_psnr(X[::10], model.components_.T, X.shape[1] // 8)
             label = f"{name}, {len(X):,}×{X.shape[1]}: `{solver}`"
             rows.append(
@@ -153,6 +167,7 @@ def large_patches():
                     f"{seconds:.1f}",
                     result.status,
                     f"{result.stationarity:.0e}",
+                    objective,
                     f"{quality:.2f}",
                 ]
             )
@@ -161,7 +176,7 @@ def large_patches():
         "16×16 patches of Barbara and 8×8×3 patches of Monarch. Every solver runs in the "
         "estimator, on our kernel, and gets the default's time. PSNR is from the best eighth "
         "of the coefficients, on every tenth patch.",
-        ["data and solver", "seconds", "status", "stationarity", "PSNR, dB"],
+        ["data and solver", "seconds", "status", "stationarity", "objective", "PSNR, dB"],
         rows,
         f"Other solvers that converged too: {'; '.join(rivals) or 'none'}.",
     )

@@ -10,7 +10,7 @@ from scipy.linalg import subspace_angles
 from scipy.stats import differential_entropy
 from sklearn.decomposition import FastICA
 
-from benchmarks.harness import Table, data_path, report, target, timed
+from benchmarks.harness import Table, data_path, report, speed, standing, target, timed
 from stiefeldl import DPCP, CompleteDictionaryLearning, amari_error, make_planted_subspace
 
 N_SAMPLES, N_SOURCES = 40_000, 40
@@ -60,7 +60,7 @@ def mixtures():
         rows.append([name, *cells])
     errors, totals = np.array(errors), np.sum(times, axis=0)
     noisy, dense = errors[1, 0] / errors[1, 1], (errors[2:, 0] / errors[2:, 1:].min(axis=1)).max()
-    speed = f"{totals[1] / totals[0]:.1f}× FastICA's speed, and {totals[2] / totals[0]:.1f}× that"
+    pace = f"{totals[1] / totals[0]:.1f}× FastICA's speed, and {totals[2] / totals[0]:.1f}× that"
     yield Table(
         "Mixed sources against FastICA and Picard",
         "40,000×40 in float64, a Gaussian mixing matrix and an offset; seconds and Amari error. "
@@ -73,9 +73,29 @@ def mixtures():
                 target("under 1e-8 when clean", f"{errors[0, 0]:.0e}", errors[0, 0] < 1e-8),
                 target("a quarter of FastICA's error in noise", f"{noisy:.2f}", noisy < 0.25),
                 target("1.05 of the best error on dense sources", f"{dense:.2f}", dense <= 1.05),
-                target("no slower in all", f"{speed} in float32", totals[0] <= totals[1]),
+                target("no slower in all", f"{pace} in float32", totals[0] <= totals[1]),
             ]
         ),
+        [
+            standing(
+                "Unmixing sparse sources in noise",
+                "FastICA",
+                f"{noisy:.2f} of its error",
+                1 / noisy,
+            ),
+            standing(
+                "Unmixing dense sources",
+                "FastICA or Picard, whichever is better",
+                f"{dense:.2f} of its error",
+                1 / dense,
+            ),
+            standing(
+                "Unmixing, all four mixtures",
+                "FastICA in float32",
+                speed(totals[2] / totals[0]),
+                totals[2] / totals[0],
+            ),
+        ],
     )
 
 
@@ -105,9 +125,10 @@ def eeg():
         runs = [timed(partial(method, data, seed), min(n_seeds, 3)) for seed in range(n_seeds)]
         results[name] = np.median([(t, information_removed(X, U)) for t, U in runs], axis=0)
     (seconds, bits), (theirs, their_bits) = results["ours"], results["FastICA"]
+    quickest, quick_bits = results["FastICA, float32"]
     measured = (
         f"{bits - their_bits:+.2f} bits in {seconds / theirs:.2f} of its time "
-        f"({seconds / results['FastICA, float32'][0]:.2f} in float32)"
+        f"({seconds / quickest:.2f} in float32)"
     )
     yield Table(
         "An EEG recording",
@@ -120,6 +141,14 @@ def eeg():
             measured,
             bits >= their_bits and seconds <= theirs / 3,
         ),
+        [
+            standing(
+                "Unmixing an EEG",
+                "FastICA in float32",
+                f"{speed(quickest / seconds)}, {bits - quick_bits:+.2f} bits removed",
+                quickest / seconds,
+            )
+        ],
     )
 
 

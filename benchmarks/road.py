@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import open3d
 
-from benchmarks.harness import Table, data_path, report, target, timed
+from benchmarks.harness import Table, data_path, report, speed, standing, target, timed
 from stiefeldl import (
     NoRoadError,
     fit_road_plane,
@@ -91,7 +91,13 @@ def verdict(runs):
             f"Open3D has the lower angle on {np.sum(theirs[:, 1] < mine[:, 1])} and the higher AUC "
             f"on {np.sum(theirs[:, 2] > mine[:, 2])} of the {len(mine)} scans. The speed-up is "
             f"{np.min(theirs[:, 0] / mine[:, 0]):.0f}× on the scan where it is least, and "
-            f"{quick[:, 0].mean() / seconds:.0f}× against 100 draws.",
+            f"{quick[:, 0].mean() / seconds:.0f}× against 100 draws.\n\n",
+            standing(
+                "The road plane of a KITTI scan",
+                "Open3D's RANSAC, 1,000 draws",
+                f"{speed(ratio)}; {angle:.2f}° off against {peer_angle:.2f}°",
+                ratio,
+            ),
         ]
     )
 

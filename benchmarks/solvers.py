@@ -11,7 +11,7 @@ from scipy import linalg, sparse
 from threadpoolctl import threadpool_limits
 
 import stiefeldl
-from benchmarks.harness import Table, report, target, timed
+from benchmarks.harness import Table, report, speed, standing, target, timed
 from benchmarks.real_costs import RealCost, stacked_costs, stiefel_costs
 from benchmarks.referee import (
     MAX_EVALUATIONS,
@@ -27,6 +27,7 @@ from benchmarks.referee import (
 
 N_STARTS = 3
 PYMANOPT = (conjugate_gradients, trust_regions)
+BETTER = "pymanopt's CG or trust regions, whichever is better"
 RULES = (
     "Evaluations (a Hessian product is one) and time until the Riemannian gradient is 1e-6 of the "
     f"start's, as a geometric mean over {N_STARTS} random starts. A referee around the cost "
@@ -105,6 +106,14 @@ def real_problems():
         columns,
         rows,
         target(claim, measured, min(means) >= 7 and min(least) >= 1),
+        [
+            standing(
+                "`minimize`, nine real problems",
+                BETTER,
+                f"{speed(means[1])} ({least[1]:.1f}× at the least), with {means[0]:.1f}× fewer evaluations",
+                means[1],
+            )
+        ],
     )
 
 
@@ -145,6 +154,7 @@ def stacks():
         columns,
         rows,
         target("2× in time, and none under 1×", measured, means[1] >= 2 and least[1] >= 1),
+        [standing("Max-cut and rotation averaging", BETTER, speed(means[1]), means[1])],
     )
 
 
@@ -176,7 +186,7 @@ def pystop(cost, start):
 
 
 def general_costs():
-    rows, least, generator = [], math.inf, np.random.default_rng(0)
+    rows, standings, least, generator = [], [], math.inf, np.random.default_rng(0)
     for make in (brockett, procrustes, nonlinear_eigenvalue):
         fun, shape = make(generator)
         cost = RealCost(make.__name__.replace("_", " "), shape, fun, None)
@@ -186,12 +196,16 @@ def general_costs():
         least = min(least, ratios[1])
         name = f"{cost.name}, {shape[0]}×{shape[1]}"
         rows.append([name, *map(cell, outcomes), *(f"{ratio:.1f}×" for ratio in ratios)])
+        standings.append(
+            standing(f"Synthetic {name}", "PySTOP's PenCF", speed(ratios[1]), ratios[1])
+        )
     yield Table(
         "Synthetic costs",
         "As for the real problems. PySTOP has its default β.",
         ["problem", "ours", "pymanopt CG", "PySTOP PenCF", "sooner than CG", "sooner than PenCF"],
         rows,
         target("ahead of PySTOP on each", f"{least:.2f}× at the least", least > 1),
+        standings,
     )
 
 

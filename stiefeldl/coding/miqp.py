@@ -11,7 +11,7 @@ from stiefeldl.blocks import for_each, row_slices, single_threaded_blas
 from stiefeldl.blocks.rows import scaled
 from stiefeldl.blocks.threads import run_stoppable
 from stiefeldl.coding.encode import make_problem
-from stiefeldl.coding.problem import Coder, CodingProblem
+from stiefeldl.coding.problem import Coder, CodingProblem, by_scale
 from stiefeldl.coding.swap import swap_coder
 from stiefeldl.extras import require
 from stiefeldl.validation import Array, check_count, check_number, finite_array
@@ -84,16 +84,20 @@ def exact_encode(
     (array([[0. , 0. , 1.5]]), array([ True]))
     """
     samples = finite_array(X, "X", [1, 2])
-    problem = make_problem(samples, dictionary)
+    problem = make_problem(samples, dictionary, 1.0)
     count = check_count(n_nonzero_coefs, "n_nonzero_coefs")
+    rows, parts = np.atleast_2d(samples), list[tuple[Array, Array]]()
     with single_threaded_blas():
-        block = scaled(np.atleast_2d(samples), problem.scale, problem.atoms.dtype.type)
         program = _Program(problem, count, max_time)
-        parts: list[tuple[Array, Array]] = []
-        samples_apart = row_slices(len(block), 1)
-        for_each(lambda row: program.solve(block[row]), samples_apart, n_jobs, parts.append)
+
+        def solve(one: slice) -> tuple[Array, Array]:
+            ((scale, _),) = by_scale(rows[one])
+            codes, gap = program.solve(scaled(rows[one], scale, problem.atoms.dtype.type))
+            codes *= scale / problem.lengths
+            return codes, gap
+
+        for_each(solve, row_slices(len(rows), 1), n_jobs, parts.append)
     codes, gap = map(np.concatenate, zip(*parts, strict=True))
-    codes *= problem.scale / problem.lengths
     exact = ExactCodes(codes, gap, gap <= _PROVED_GAP)
     return exact if samples.ndim == 2 else ExactCodes(*(part[0] for part in exact))
 

@@ -79,16 +79,18 @@ class LmNorm(Objective):
         )
 
     def measure_pairs(self, point: Point) -> Array | None:
-        return None if point.W.shape[1] == 1 else pair_curvature(*self._couple(point))
+        return None if point.W.shape[1] == 1 else pair_curvature(*self.coupling(point.W))
 
     def signed_pairs(self, point: Point) -> Array:
-        return np.zeros((1, 1)) if point.W.shape[1] == 1 else signed_curvature(*self._couple(point))
+        return (
+            np.zeros((1, 1)) if point.W.shape[1] == 1 else signed_curvature(*self.coupling(point.W))
+        )
 
-    def _couple(self, point: Point) -> tuple[Array, Array]:
-        """Return the atoms' strengths, and mean(ρ″(z_i) z_j²) for each pair."""
-        (coupling,) = self.rows.mean(_coupling_pass, point.W.astype(np.float32), self.m)
-        strength = atom_strength(np.diag(point.multipliers), NULL_CODES**self.m)
-        return strength, self.rows.scale**self.m * (self.m - 1) * coupling
+    def coupling(self, W: Array) -> tuple[Array, Array]:
+        """Return each atom's strength mean|z|^m, and mean(ρ″(z_i) z_j²) for each pair."""
+        (means,) = self.rows.mean(_coupling_pass, W.astype(np.float32), self.m)
+        means = self.rows.scale**self.m * means
+        return atom_strength(np.diag(means), NULL_CODES**self.m), (self.m - 1) * means
 
     def precise(self) -> "LmNorm":
         if self.dtype is np.float64:

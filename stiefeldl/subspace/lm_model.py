@@ -17,7 +17,7 @@ _NULL_EIGENVALUE = 1e-14
 
 
 def solve_lm_model(
-    problem: SubspaceProblem, solver: str, stopping: Stopping
+    problem: SubspaceProblem, solver: str, stopping: Stopping, check: bool = True
 ) -> tuple[Array, Result]:
     """Return orthonormal normals as columns, and the solve, whose `x` is in whitened coordinates.
 
@@ -31,7 +31,9 @@ def solve_lm_model(
     rank = whitening.shape[1]
     whitened = problem.rows.derive(partial(_project, basis=whitening), rank)
     start = np.eye(rank, problem.n_normals - n_null)
-    result = until_interrupted(solve, LmNorm(whitened, problem.m), start, solver, stopping)
+    result = until_interrupted(
+        partial(solve, check=check), LmNorm(whitened, problem.m), start, solver, stopping
+    )
     return np.linalg.qr(np.hstack([vectors[:, :n_null], whitening @ result.x])).Q, result
 
 

@@ -104,3 +104,9 @@ def test_ctrl_c_stops_every_solver_long_before_its_time_limit(rng, monkeypatch, 
     with pytest.raises(KeyboardInterrupt):
         exact_encode(X, atoms, 8, max_time=30, n_jobs=n_jobs)
     assert [model.getStatus() for model, _ in models] == ["userinterrupt"] * n_threads
+
+
+def test_a_huge_row_leaves_the_others_exact(rng):
+    D, X = rng.standard_normal((8, 5)), rng.standard_normal((3, 5)).astype(np.float32)
+    together = exact_encode(np.vstack([X, np.full((1, 5), 9.97e36, np.float32)]), D, 2)
+    np.testing.assert_array_equal(together.codes[:3], exact_encode(X, D, 2).codes)

@@ -15,9 +15,9 @@ from stiefeldl.blocks import Rows, scratch
 from stiefeldl.blocks.rows import Sums
 from stiefeldl.dictionary.complete.scores import Scores, fit_scores, score_sweep
 from stiefeldl.manifold.contrast import block_codes
+from stiefeldl.manifold.curvature.secants import Secants
 from stiefeldl.manifold.geometry import inner, spectral_bound
 from stiefeldl.manifold.result import Iterate
-from stiefeldl.manifold.solvers.secants import Secants
 from stiefeldl.validation import Array
 
 # Rows that the scores are fitted on before each step.
@@ -107,7 +107,7 @@ def refinement_steps(rows: Rows, sample: Array, W: Array, dtype: type) -> Iterat
         if np.abs(np.log(drift)).max() < math.log(_DRIFT) and last >= -first:
             secants.add(step, state.gradient - trial.gradient)
         else:
-            secants.slots.clear()
+            secants.clear()
         state = trial
 
 

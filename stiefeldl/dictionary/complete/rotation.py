@@ -3,17 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from stiefeldl.dictionary.orthogonal.saddles import solve_past_saddles
 from stiefeldl.estimator import HALTED, until_interrupted
 from stiefeldl.manifold.driver import Stopping
-from stiefeldl.manifold.geometry import norm, skew
+from stiefeldl.manifold.frames import Probe
+from stiefeldl.manifold.geometry import norm, skew, sym
 from stiefeldl.manifold.lm_norm import LmNorm
 from stiefeldl.manifold.minimize import solve
-from stiefeldl.manifold.objective import Curvature, Objective, Point, Probe
+from stiefeldl.manifold.objective import Curvature, Objective, Point
 from stiefeldl.manifold.result import Result
 from stiefeldl.validation import Array
 
@@ -55,15 +54,29 @@ class NonGaussianity(Objective):
         self.covariance = (centred.T @ centred).astype(np.float64) / len(sample)
         self.rounding = self.third_moment.rounding
 
-    def evaluate(self, W: Array) -> Point:
+    def _moments(self, W: Array) -> tuple[Array, Array]:
+        """Return each code's excess, and a third of its gradient."""
         ascent = -self.third_moment.evaluate(W).gradient
         spread = self.covariance @ W
         moments, variances = np.vecdot(ascent.T, W.T), np.vecdot(spread.T, W.T)
-        self.excess = excess = moments - _GAUSSIAN * variances**1.5
-        gradient = -np.sign(excess) * (ascent - _GAUSSIAN * np.sqrt(variances) * spread)
+        return moments - _GAUSSIAN * variances**1.5, ascent - _GAUSSIAN * np.sqrt(
+            variances
+        ) * spread
+
+    def evaluate(self, W: Array) -> Point:
+        excess, slopes = self._moments(W)
+        gradient = -np.sign(excess) * slopes
         bends = np.maximum(_BEND * np.abs(excess), _LEAST_CURVATURE)
         curvature = Curvature((bends[:, None] + bends) / 2, bends)
         return Point(W, -float(np.abs(excess).sum()) / 3, gradient, curvature)
+
+    def excess(self, W: Array) -> Array:
+        """Return by how much each code's mean|z|³ exceeds that of a Gaussian of its variance."""
+        return self._moments(W)[0]
+
+    def signed_pairs(self, point: Point) -> Array:
+        strength, coupling = self.third_moment.coupling(point.W)
+        return sym(np.sign(strength - _GAUSSIAN)[:, None] * (strength[:, None] - coupling))
 
     def probe(self, point: Point, evaluate: Callable[[Array], Point]) -> Probe:
         return Probe()
@@ -88,19 +101,14 @@ def rotate(
         sample = draw(count)
         objective = NonGaussianity(sample, n_jobs)
         rule = replace(stopping, tol=_SAMPLING_ERROR / count**0.5, max_iter=_MAX_STEPS)
-        run = partial(_solve, objective, rule)
-        result = solve_past_saddles(run, objective.third_moment.rows, start, 3, _GAUSSIAN)
+        result = until_interrupted(solve, objective, start, "pennmf", rule)
         start, chance = result.x, _CHANCE * (len(start) / count) ** 0.5
         if (
             result.status in HALTED
-            or np.count_nonzero(np.abs(objective.excess) < chance)
+            or np.count_nonzero(np.abs(objective.excess(start)) < chance)
             < max(2, _WEAK_SHARE * len(start))
             or 2 * len(sample) < count
             or _GROWTH * sample.size > _MAX_ENTRIES
         ):
             return result, sample
         count *= _GROWTH
-
-
-def _solve(objective: Objective, stopping: Stopping, start: Array) -> Result:
-    return until_interrupted(solve, objective, start, "pennmf", stopping)

@@ -7,7 +7,15 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import sparse
 
-from stiefeldl.blocks import as_rows, block_length, for_each, is_dask, map_rows, row_slices
+from stiefeldl.blocks import (
+    as_rows,
+    block_length,
+    by_chunks,
+    for_each,
+    is_dask,
+    map_rows,
+    row_slices,
+)
 from stiefeldl.coding.shrinkage import keep_largest
 from stiefeldl.dictionary.approximation import best_terms_error
 from stiefeldl.dictionary.orthogonal.fit import fit_orthogonal
@@ -187,6 +195,7 @@ class OrthogonalDictionaryLearning(DictionaryTransformer):
             return map_rows(encode, X, n_atoms, self.n_jobs)
         if is_dask(X):
             raise ValueError("sparse_output does not work with a Dask array; set it to False.")
+        X = by_chunks(X)
         parts: list[Any] = []
         for_each(
             lambda rows: sparse.csr_array(map_rows(encode, X[rows], n_atoms, 1)),

@@ -12,7 +12,7 @@ from stiefeldl.dictionary.bases import principal_axes
 from stiefeldl.dictionary.orthogonal import refinement
 from stiefeldl.dictionary.orthogonal.misfit import find_misfit
 from stiefeldl.dictionary.orthogonal.outliers import screen
-from stiefeldl.dictionary.orthogonal.saddles import nudge, solve_past_saddles
+from stiefeldl.dictionary.orthogonal.starts import nudge
 from stiefeldl.estimator import HALTED
 from stiefeldl.manifold.contrast import block_codes
 from stiefeldl.manifold.driver import Stopping
@@ -107,11 +107,12 @@ def _solve_first(rows: Rows, start: Array | int, m: float, solver: str, rule: St
     if isinstance(start, int):
         axes = principal_axes(rows, start).T.copy()
         start = nudge(axes, _code_norms(rows, axes)[1])
-    return solve_past_saddles(partial(_solve, rows, m, solver, rule), rows, start, m)
+    return solve(LmNorm(rows, m), start, solver, rule)
 
 
 def _solve(rows: Rows, m: float, solver: str, stopping: Stopping, start: Array) -> Result:
-    return solve(LmNorm(rows, m), start, solver, stopping)
+    """Solve from near a checked minimum, which is no saddle."""
+    return solve(LmNorm(rows, m), start, solver, stopping, check=False)
 
 
 def _finish(

@@ -77,7 +77,7 @@ def _gain(codes: Array, covariance: Array) -> tuple[float, float]:
     white = standard @ (vectors / np.sqrt(values) @ vectors.T).astype(np.float32)
     size = _log_size(standard)
     steps, tol = _LONG_TRIAL if _GAUSSIAN_SIZE - size < _NEARLY_GAUSSIAN else _SHORT_TRIAL
-    turn = solve(LmNorm(white, n_jobs=1), np.eye(n), "pennmf", Stopping(tol, steps)).x
+    turn = solve(LmNorm(white, n_jobs=1), np.eye(n), "pennmf", Stopping(tol, steps), check=False).x
     freed = min(_log_size(white), _log_size(white @ turn.astype(np.float32)))
     return size - freed - float(np.log(values).mean()) / 2, _GAUSSIAN_SIZE - size
 

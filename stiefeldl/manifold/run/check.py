@@ -30,10 +30,10 @@ _CERTAIN = 0.0125
 _SMALL_PROBLEM, _USUAL_PRODUCTS, _PRODUCT_SHARE, _MOST_PRODUCTS = 400, 100, 0.2, 2000
 # The same for an objective that measures its pairs, which leaves only what is outside the span.
 _DEAR_PRODUCTS = 8
-# The angles tried along a direction of no or negative curvature.
-_ANGLES = (0.8, 0.1, 0.01, 0.001)
+# The steps tried along a direction of no or negative curvature. The first turns a pair by 45°.
+_ANGLES = (1.0, 0.1, 0.01, 0.001)
 # A pair is tried as a saddle if its curvature is below this multiple of the estimate in use.
-_CLEARLY_NEGATIVE = -0.25
+_CLEARLY_NEGATIVE = -0.05
 # What was measured of the Hessian holds this far from where it was.
 _NEARBY = 0.01
 # A run that has failed this many checks is not getting anywhere.
