@@ -23,10 +23,10 @@ SECTIONS = {
     "lp": ("ℓp coding and deblurring", ["spams-bin", "skglm", "scikit-image"]),
     "scale": ("Scale", ["dask"]),
 }
-METHOD = """`make bench` writes this page from the output of `benchmarks/`; `make bench ONLY=road` reruns one
-section. It needs the real data that `data/README.md` describes. Each ratio is from one run on one
-machine, with compile time left out. On a shared virtual machine, times vary by about a quarter
-between runs.
+METHOD = """A tie is within 15%. `make bench` writes this page from the output of `benchmarks/`, and
+`make bench ONLY=road` reruns one section. It needs the real data that `data/README.md` describes.
+Each ratio is from one run on one machine, with compile time left out. On a shared virtual machine,
+times vary by about a quarter between runs.
 
 Check that every library gets a good BLAS kernel. The OpenBLAS inside SPAMS does not know recent
 processors, and falls back to a slow kernel unless `OPENBLAS_CORETYPE` names one."""

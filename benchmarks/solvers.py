@@ -110,7 +110,8 @@ def real_problems():
             standing(
                 "`minimize`, nine real problems",
                 BETTER,
-                f"{speed(means[1])} ({least[1]:.1f}× at the least), with {means[0]:.1f}× fewer evaluations",
+                f"{speed(means[1])} ({least[1]:.1f}× at the least), "
+                f"with {means[0]:.1f}× fewer evaluations",
                 means[1],
             )
         ],

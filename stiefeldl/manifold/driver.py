@@ -20,6 +20,8 @@ _ADVICE = {
     Status.CALLBACK: "Stopped by the callback",
     Status.INTERRUPTED: "Interrupted",
 }
+# After a stage that ends in one of these ways, a fit runs no further one.
+HALTED = (Status.CALLBACK, Status.TIME_LIMIT, Status.INTERRUPTED)
 
 
 class NotFiniteError(ArithmeticError):
@@ -124,6 +126,14 @@ def drive(
     if status is Status.INTERRUPTED:
         raise Interrupted(result)
     return result
+
+
+def until_interrupted(iterate: Callable[..., Result], *args: Any) -> Result:
+    """Return an iteration's result, also after Ctrl-C, which `record_result` raises again."""
+    try:
+        return iterate(*args)
+    except Interrupted as interrupt:
+        return interrupt.result
 
 
 def _tabulate(records: list[dict[str, float]]) -> np.recarray[Any, Any]:

@@ -78,6 +78,8 @@ class Frame:
     W: Any
     value: float
     gradient: Any
+    # A long stack's coordinates are ambient, so a short step for `move` need not be quite tangent.
+    is_long_stack = False
 
     @lazy
     def multipliers(self) -> Array:

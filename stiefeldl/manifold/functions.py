@@ -16,6 +16,8 @@ from stiefeldl.manifold.problems import is_problem, problem_function
 
 # A value's imaginary part is rounding error up to this share of the cost's size.
 _IMAGINARY = 1e-8
+# `Objective.rounding` of a cost that returns float32.
+_SINGLE_ROUNDING = 1e-6
 
 
 class Function(Objective):
@@ -28,6 +30,7 @@ class Function(Objective):
         self, function: Callable[[Any], Any], manifold: Manifold, is_riemannian: bool = False
     ) -> None:
         self.function, self.manifold, self.is_riemannian = function, manifold, is_riemannian
+        self.is_new = True
 
     def evaluate(self, W: Any) -> Point:
         manifold = self.manifold
@@ -39,6 +42,9 @@ class Function(Objective):
                 f"fun must return (value, gradient), but returned {type(returned).__name__}. "
                 "For automatic differentiation, pass a pymanopt.Problem."
             )
+        if self.is_new:
+            self.is_new = False
+            self.rounding = _SINGLE_ROUNDING if _has_single(returned) else self.rounding
         # The copy lets fun reuse one buffer for its gradient.
         gradient = manifold.enter_gradient(manifold.conform(returned[1], "The gradient from fun"))
         if isinstance(returned[0], float):
@@ -55,12 +61,20 @@ class Function(Objective):
         return point.slope and point.slope / math.hypot(point.gradient_norm, probe.size)
 
 
+def _has_single(returned: Any) -> bool:
+    if isinstance(returned, tuple | list):
+        return any(map(_has_single, returned))
+    return str(getattr(returned, "dtype", "")).endswith(("float32", "complex64"))
+
+
 def as_manifold(fun: Any, x: Any, manifold: Any, name: str) -> Manifold:
     """Return the manifold given, or else the problem's, or else the one that x's shape tells."""
     if is_problem(fun):
         if manifold is not None and manifold is not fun.manifold:
             raise ValueError("A pymanopt.Problem has its own manifold, so pass no other.")
         manifold = fun.manifold
+    if isinstance(manifold, type):
+        raise ValueError(f"manifold is the class {manifold.__name__}; call it with its sizes.")
     if manifold is not None:
         return manifold if isinstance(manifold, Manifold) else from_pymanopt(manifold)
     if x is None:
@@ -109,12 +123,18 @@ def as_preconditioner(function: Any, manifold: Manifold, as_matrices: bool) -> A
     if not callable(function):
         raise ValueError(f"preconditioner must be callable, but is {function!r}.")
 
+    name = "The preconditioner's result"
+
     def precondition(W: Any, V: Any) -> Any:
         x, gradient = manifold.leave(W), manifold.leave_gradient(V)
         if as_matrices and manifold.is_plain:
-            return np.reshape(function(x.reshape(W.shape), gradient.reshape(W.shape)), W.shape)
-        return manifold.enter(
-            manifold.conform(function(x, gradient), "The preconditioned gradient")
-        )
+            step = as_numbers(function(x.reshape(W.shape), gradient.reshape(W.shape)), name)
+            is_vector = step.ndim == 1 or W.shape[1] == 1
+            return manifold.enter(
+                manifold.conform(
+                    step.reshape(x.shape) if is_vector and step.size == x.size else step, name
+                )
+            )
+        return manifold.enter(manifold.conform(function(x, gradient), name))
 
     return precondition

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from stiefeldl.blocks import as_rows, is_streamed, map_rows
+from stiefeldl.blocks.first_look import open_rows
 from stiefeldl.estimator import Estimator, all_or_nothing, record_result, validate_source
-from stiefeldl.estimator.rows import open_rows
 from stiefeldl.lengths import row_lengths
 from stiefeldl.manifold.result import Callback
 from stiefeldl.subspace.fit import METHODS, find_subspace

@@ -5,8 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from stiefeldl.blocks import single_threaded_blas
-from stiefeldl.estimator import HALTED, until_interrupted
-from stiefeldl.manifold.driver import Stopping, drive
+from stiefeldl.manifold.driver import HALTED, Stopping, drive, until_interrupted
 from stiefeldl.manifold.geometry import leading_signs
 from stiefeldl.manifold.result import Callback, Interrupted, Iterate, Result, Status
 from stiefeldl.manifold.solvers import SOLVERS

@@ -4,8 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from stiefeldl.estimator import until_interrupted
-from stiefeldl.manifold.driver import Stopping, drive
+from stiefeldl.manifold.driver import Stopping, drive, until_interrupted
 from stiefeldl.manifold.lm_norm import LmNorm
 from stiefeldl.manifold.minimize import solve
 from stiefeldl.manifold.result import Iterate, Result

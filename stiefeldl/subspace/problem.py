@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stiefeldl.blocks import Rows, as_rows, is_streamed
-from stiefeldl.estimator.rows import draw_rows
+from stiefeldl.blocks.first_look import draw_rows
 from stiefeldl.lengths import row_lengths, unit_rows
 from stiefeldl.validation import Array, Seed
 

@@ -16,8 +16,7 @@ import numpy as np
 
 from stiefeldl.blocks import Rows, scratch
 from stiefeldl.compiled import kernel
-from stiefeldl.estimator import HALTED, until_interrupted
-from stiefeldl.manifold.driver import Stopping, drive
+from stiefeldl.manifold.driver import HALTED, Stopping, drive, until_interrupted
 from stiefeldl.manifold.geometry import inner, polar
 from stiefeldl.manifold.result import Iterate, Result
 from stiefeldl.subspace.baselines.l1 import irls

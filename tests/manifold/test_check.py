@@ -7,10 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import orthogonal_procrustes
+from scipy.optimize import rosen, rosen_der
 from scipy.spatial.transform import Rotation
 from sklearn.datasets import load_wine
 
-from stiefeldl import LmNorm, Status, make_planted_dictionary, minimize, recovery_error
+from stiefeldl import Euclidean, LmNorm, Status, make_planted_dictionary, minimize, recovery_error
 from tests.manifold.costs import METHODS, least_squares, off_span, trace
 from tests.problems import brockett, orthonormal
 
@@ -208,3 +209,76 @@ def test_converged_procrustes_is_right(seed, n, exponent, offset, noise, is_symm
             softest = np.linalg.svd(P.T @ Y)[2][-1]
             best -= 2 * np.outer(best @ softest, softest)
         np.testing.assert_allclose(result.x, best, atol=1e-3)
+
+
+@pytest.mark.parametrize(("shift", "unit"), [(0, 1), (1e4, 1), (0, 1e-6), (0, 1e6)])
+def test_a_free_factor_is_solved_in_any_unit(shift, unit):
+    fun = lambda x: (rosen((x - shift) / unit), rosen_der((x - shift) / unit) / unit)  # noqa: E731
+    result = minimize(fun, shift + unit * np.array([-1.2, 1]), manifold=Euclidean(2))
+    assert result.converged
+    np.testing.assert_allclose((result.x - shift) / unit, 1, atol=1e-3)
+
+
+@pytest.mark.parametrize("degree", [1, 2, 3])
+def test_a_raw_polynomial_fit_is_right_if_it_converges(rng, degree):
+    x = rng.uniform(500, 4000, 100)
+    y = np.sin(x / 1000) + 0.1 * rng.standard_normal(100)
+    fun = least_squares(np.vander(x, degree + 1), y)
+    result = minimize(fun, np.zeros(degree + 1), manifold=Euclidean(degree + 1))
+    assert result.converged or degree == 3
+    if result.converged:
+        assert result.fun == pytest.approx(fun(np.polyfit(x, y, degree))[0], rel=1e-4)
+
+
+@pytest.mark.parametrize("scale", [1e-8, 1, 1e12])
+def test_a_free_maximum_is_left_at_any_scale(scale):
+    def fun(z):
+        misfit = z @ z - scale
+        return misfit**2, 4 * misfit * z
+
+    result = minimize(fun, np.zeros(3), manifold=Euclidean(3))
+    assert result.x @ result.x == pytest.approx(scale, rel=1e-3)
+
+
+def test_a_maximum_is_left_where_an_offset_swamps_the_values():
+    result = minimize(lambda W: (1e17, trace(DESCENDING)(W)[1]), np.eye(10, 2))
+    assert trace(DESCENDING)(result.x)[0] == pytest.approx(3)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_gradient_that_lacks_a_term_does_not_converge(seed):
+    rng = np.random.default_rng(seed)
+    B = 0.1 * rng.standard_normal((10, 2))
+    for share in (0, 1):
+        fun = lambda W, share=share: (  # noqa: E731
+            trace(DESCENDING)(W)[0] + np.vdot(B, W),
+            share * trace(DESCENDING)(W)[1],
+        )
+        result = minimize(fun, orthonormal(rng, 10, 2))
+        assert result.status is Status.STALLED
+        assert "gradient" in result.message
+
+
+def test_float32_costs_take_few_evaluations(rng):
+    A = np.diag(np.arange(1, 7, dtype=np.float32))
+    for _ in range(10):
+        result = minimize(lambda W: trace(A)(np.float32(W)), orthonormal(rng, 6, 2), tol=1e-4)
+        assert result.converged
+        assert result.n_evals < 100
+
+
+@pytest.mark.parametrize("rate", [30, 80, 150])
+def test_a_steep_cost_is_followed_all_the_way_down(rate):
+    def fun(w):
+        value = np.exp(rate * (w[0] + 1))
+        return value, np.array([rate * value, 0, 0])
+
+    assert minimize(fun, [0.0, 1, 0]).fun == pytest.approx(1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_saddle_among_many_soft_directions_is_left(seed):
+    rng = np.random.default_rng(seed)
+    Q = orthonormal(rng, 80, 80)
+    result = minimize(trace(Q * SPECTRA["two groups"](80, 5e10) @ Q.T), Q[:, [8, 17, 22]])
+    assert off_span(result.x, Q[:, :3]) < 1e-3

@@ -9,13 +9,13 @@ import numpy as np
 from sklearn.base import clone
 
 from stiefeldl.blocks import Rows, as_rows
+from stiefeldl.blocks.first_look import open_rows
 from stiefeldl.cli.terminal import format_table
 from stiefeldl.coding.encode import sparse_encode
 from stiefeldl.coding.shrinkage import keep_largest
 from stiefeldl.dictionary.approximation import best_terms_error
 from stiefeldl.dictionary.bases import dct_dictionary, principal_axes
 from stiefeldl.dictionary.comparison.holdout import split_patches
-from stiefeldl.estimator.rows import open_rows
 from stiefeldl.imaging.files import full_scale
 from stiefeldl.imaging.patches import Patches, tile, untile
 from stiefeldl.metrics import decibels, psnr

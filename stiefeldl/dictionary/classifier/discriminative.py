@@ -15,9 +15,8 @@ from stiefeldl.dictionary.overcomplete.code_updates import propose_codes, proxim
 from stiefeldl.dictionary.overcomplete.factorisation import Factorisation
 from stiefeldl.dictionary.overcomplete.multi_block import SCHEMES, Update, alternate
 from stiefeldl.dictionary.overcomplete.starts import start_atoms
-from stiefeldl.estimator import until_interrupted
 from stiefeldl.lengths import row_lengths, unit_rows
-from stiefeldl.manifold.driver import Stopping, drive
+from stiefeldl.manifold.driver import Stopping, drive, until_interrupted
 from stiefeldl.manifold.geometry import excess, norm
 from stiefeldl.manifold.result import Result
 from stiefeldl.validation import Array

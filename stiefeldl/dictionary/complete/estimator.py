@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from stiefeldl.blocks import as_rows, map_rows
+from stiefeldl.blocks.first_look import open_rows
 from stiefeldl.dictionary.complete.fit import fit_complete
 from stiefeldl.dictionary.complete.likelihood import log_likelihood
 from stiefeldl.dictionary.transformer import DictionaryTransformer
 from stiefeldl.estimator import all_or_nothing, record_result, validate_source
-from stiefeldl.estimator.rows import open_rows
 from stiefeldl.manifold.driver import Stopping
 from stiefeldl.manifold.result import Callback
 from stiefeldl.naming import called

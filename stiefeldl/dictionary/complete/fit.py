@@ -6,15 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from stiefeldl.blocks import Rows, as_rows, is_streamed, map_rows, single_threaded_blas
+from stiefeldl.blocks.first_look import draw_rows
 from stiefeldl.dictionary.complete.refinement import refinement_steps
 from stiefeldl.dictionary.complete.rotation import rotate
 from stiefeldl.dictionary.complete.scores import fit_scores
 from stiefeldl.dictionary.complete.screening import find_screen
 from stiefeldl.dictionary.complete.whitening import Whitening, whiten
-from stiefeldl.estimator import HALTED, until_interrupted
-from stiefeldl.estimator.rows import draw_rows
 from stiefeldl.lengths import row_lengths, unit_rows
-from stiefeldl.manifold.driver import Stopping, drive
+from stiefeldl.manifold.driver import HALTED, Stopping, drive, until_interrupted
 from stiefeldl.manifold.geometry import leading_signs, polar, random_point
 from stiefeldl.manifold.result import Iterate, Result, Status
 from stiefeldl.validation import Array, float_dtype

@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stiefeldl.estimator import HALTED, until_interrupted
-from stiefeldl.manifold.driver import Stopping
+from stiefeldl.manifold.driver import HALTED, Stopping, until_interrupted
 from stiefeldl.manifold.frames import Probe
 from stiefeldl.manifold.geometry import norm, skew, sym
 from stiefeldl.manifold.lm_norm import LmNorm

@@ -15,8 +15,8 @@ from stiefeldl.dictionary.overcomplete.multi_block import SCHEMES, Update, alter
 from stiefeldl.dictionary.overcomplete.outliers import shorten_long_rows
 from stiefeldl.dictionary.overcomplete.starts import start_atoms
 from stiefeldl.dictionary.overcomplete.transformer import OvercompleteTransformer
-from stiefeldl.estimator import all_or_nothing, record_result, until_interrupted, validate_matrix
-from stiefeldl.manifold.driver import Stopping, drive
+from stiefeldl.estimator import all_or_nothing, record_result, validate_matrix
+from stiefeldl.manifold.driver import Stopping, drive, until_interrupted
 from stiefeldl.manifold.result import Callback
 from stiefeldl.validation import (
     Array,

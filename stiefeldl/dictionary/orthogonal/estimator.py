@@ -16,13 +16,13 @@ from stiefeldl.blocks import (
     map_rows,
     row_slices,
 )
+from stiefeldl.blocks.first_look import open_rows
 from stiefeldl.coding.shrinkage import keep_largest
 from stiefeldl.dictionary.approximation import best_terms_error
 from stiefeldl.dictionary.orthogonal.fit import fit_orthogonal
 from stiefeldl.dictionary.orthogonal.misfit import MisfitWarning
 from stiefeldl.dictionary.transformer import DictionaryTransformer
 from stiefeldl.estimator import all_or_nothing, record_result, validate_source
-from stiefeldl.estimator.rows import open_rows
 from stiefeldl.manifold.driver import Stopping
 from stiefeldl.manifold.geometry import project, random_point
 from stiefeldl.manifold.result import Callback

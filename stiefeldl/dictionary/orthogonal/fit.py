@@ -13,9 +13,8 @@ from stiefeldl.dictionary.orthogonal import refinement
 from stiefeldl.dictionary.orthogonal.misfit import find_misfit
 from stiefeldl.dictionary.orthogonal.outliers import screen
 from stiefeldl.dictionary.orthogonal.starts import nudge
-from stiefeldl.estimator import HALTED
 from stiefeldl.manifold.contrast import block_codes
-from stiefeldl.manifold.driver import Stopping
+from stiefeldl.manifold.driver import HALTED, Stopping
 from stiefeldl.manifold.geometry import leading_signs
 from stiefeldl.manifold.lm_norm import LmNorm
 from stiefeldl.manifold.minimize import solve

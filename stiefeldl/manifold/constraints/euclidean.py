@@ -31,6 +31,8 @@ class Euclidean(Manifold):
     (3, 2)
     """
 
+    is_bounded = False
+
     def __init__(self, *shape: int, dtype: DTypeLike = float) -> None:
         self.shape = tuple(check_count(side, "Each side of the shape") for side in shape)
         self.dtype = field_of(dtype)

@@ -27,6 +27,7 @@ class Manifold(ABC):
     dtype: np.dtype[Any]
     size: int  # of a point's coordinates
     is_plain = False  # one real matrix with WᵀW = I, for which the penalty methods were published
+    is_bounded = True  # and so has a natural unit of length, the radian
     has_polar = False  # whether `polar` is defined, as the power method needs
 
     def enter(self, x: Any) -> Any:

@@ -39,6 +39,7 @@ class Product(Manifold):
             )
         self.shape = tuple(manifold.shape for manifold in self.manifolds)
         self.dtype = np.result_type(*(manifold.dtype for manifold in self.manifolds))
+        self.is_bounded = all(manifold.is_bounded for manifold in self.manifolds)
         ends = list(itertools.accumulate((m.size for m in self.manifolds), initial=0))
         self.size, self.cuts = ends[-1], [slice(*pair) for pair in itertools.pairwise(ends)]
 

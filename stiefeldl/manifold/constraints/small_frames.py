@@ -53,6 +53,7 @@ class SmallFrames(Point):
     """Factors of shape (n, p), as an array of shape (n, p, k)."""
 
     span_only: bool = False
+    is_long_stack = True
 
     @lazy
     def coordinates(self) -> Array:

@@ -18,7 +18,7 @@ _AWAKE = 1e-5
 # Multipliers that differ by less than this share of the latest steps' greatest curvature are alike.
 _SLIGHT = 0.05
 # Scales for many small factors disturb the secants, so they must fit this much better to be used.
-_WORTH_SCALING = 1.2
+_WORTH_SCALING = 1.5
 # All but the pairs' scales are fitted at intervals of this many steps, or this share of all so far:
 # a steady map keeps the secants conjugate.
 _FIT_EVERY, _FIT_SHARE = 2, 0.1

@@ -89,11 +89,17 @@ class Preconditioned(Scaling):
     """A user's map from a point and a gradient there to a step."""
 
     def __init__(self, preconditioner: Callable[[Any, Any], Any]) -> None:
-        self.preconditioner = preconditioner
+        self.preconditioner, self.is_new = preconditioner, True
 
     def __call__(self, vector: Array) -> Array:
         point = self.point
-        return point.as_step(self.preconditioner(point.W, point.as_gradient(vector)))
+        step = point.as_step(self.preconditioner(point.W, point.as_gradient(vector)))
+        if self.is_new and vector.any() and not vector.dot(step) > 0:
+            raise ValueError(
+                "The preconditioner is not positive definite: ⟨V, P(V)⟩ is not above 0."
+            )
+        self.is_new = False
+        return step
 
 
 def newton_step(point: Point, gradient: Array, correction: Array | float = 1.0) -> Array:

@@ -28,17 +28,18 @@ class Secants:
         self.inverse[:] = 0
         self.newest = -1
 
-    def add(self, step: Array, change: Array) -> None:
-        """Remember a pair. Where the cost is concave, what was learnt no longer holds."""
+    def add(self, step: Array, change: Array) -> float:
+        """Remember a pair, and return s·y. Where that is not positive, all is forgotten."""
         slot = (self.newest + 1) % len(self.bends)
         self.steps[slot], self.changes[slot] = step.ravel(), change.ravel()
         products = self.steps.dot(self.changes[slot])
         if not (bend := products[slot]) > 0:
             self.clear()
-            return
+            return float(bend)
         self.inverse[slot] = 0  # the oldest pair is in no other row
         self.inverse[:, slot] = self.inverse.dot(products / -bend)
         self.inverse[slot, slot], self.bends[slot], self.newest = 1 / bend, bend, slot
+        return float(bend)
 
     def stretch(self, precondition: Callable[[Array], Array], shape: tuple[int, ...]) -> float:
         """Return the multiple of the preconditioner that best fits the newest pair."""
@@ -53,7 +54,8 @@ class Secants:
             return precondition(gradient)
         shape = gradient.shape
         first = self.inverse.dot(self.steps.dot(gradient.ravel()))
-        vector = precondition(gradient - first.dot(self.changes).reshape(shape))
+        vector = first.dot(self.changes).reshape(shape)
+        vector = precondition(np.subtract(gradient, vector, out=vector))
         vector *= stretch or self.stretch(precondition, shape)
         second = (self.bends * first - self.changes.dot(vector.ravel())).dot(self.inverse)
         vector += second.dot(self.steps).reshape(shape)

@@ -17,6 +17,7 @@ from stiefeldl.manifold.curvature.scaling import newton_step
 from stiefeldl.manifold.frames import join, split
 from stiefeldl.manifold.geometry import norm
 from stiefeldl.manifold.objective import Point
+from stiefeldl.manifold.run.descents import falls_by, gradient_is_wrong, off_saddle
 from stiefeldl.manifold.run.hessian import Hessian, Solution
 from stiefeldl.manifold.solvers.line_search import backtrack
 from stiefeldl.validation import Array
@@ -30,8 +31,6 @@ _CERTAIN = 0.0125
 _SMALL_PROBLEM, _USUAL_PRODUCTS, _PRODUCT_SHARE, _MOST_PRODUCTS = 400, 100, 0.2, 2000
 # The same for an objective that measures its pairs, which leaves only what is outside the span.
 _DEAR_PRODUCTS = 8
-# The steps tried along a direction of no or negative curvature. The first turns a pair by 45°.
-_ANGLES = (1.0, 0.1, 0.01, 0.001)
 # A pair is tried as a saddle if its curvature is below this multiple of the estimate in use.
 _CLEARLY_NEGATIVE = -0.05
 # What was measured of the Hessian holds this far from where it was.
@@ -59,10 +58,13 @@ class Check:
         self.near_enough = math.sqrt(tol) / 10
         self.earlier: Point | None = None  # the way from here is along the softest directions
         self.failure: Verdict | None = None
+        self.first_value = math.nan
         self.n_failures, self.softest, self.wanted = 0, 0.0, math.inf
 
     def note(self, point: Point, residual: float) -> None:
         """Take in a point that the solver has passed."""
+        if math.isnan(self.first_value):
+            self.first_value = point.value
         if residual > 100 * self.tol and self.failure is None:
             self.earlier = point
 
@@ -85,7 +87,7 @@ class Check:
 
     def _as_before(self, point: Point) -> Verdict | None:
         """Pass a point by the curvature measured at the last one, if that was close by."""
-        if self.failure is None or self.earlier is None or not self.softest:
+        if not (self.failure and self.earlier and self.softest and self.cost.manifold.is_bounded):
             return None
         distance = norm(point.coordinates * point.units) / self.softest
         is_nearby = norm(point.since(self.earlier) / point.units) <= _NEARBY
@@ -101,8 +103,11 @@ class Check:
         )
         # Off a stationary point, even a symmetry has a curvature of the gradient's size.
         flat = 0.0 if is_last else 2 * slope
-        budget = self._budget(hessian, slope)
-        survey = hessian.solve(self._random_side(hessian), flat, budget, lambda x, r: r <= _CERTAIN)
+        if self.near_enough < math.inf and gradient_is_wrong(hessian):
+            self.softest = self.wanted = 0.0
+            return Verdict(doubt="The gradient disagrees with the values; see check_gradient.")
+        budget, is_bounded = self._budget(hessian, slope), self.cost.manifold.is_bounded
+        survey = self._survey(hessian, flat, budget)
         if (verdict := self._leave_saddle(hessian, survey, flat)) is not None:
             return verdict
         if self.near_enough == math.inf:
@@ -111,12 +116,14 @@ class Check:
             hessian.sample(point.since(self.earlier) / point.units, flat)
         is_flat = survey.flat is not None or hessian.softest <= max(flat, hessian.resolution)
 
+        # Free variables may be softer than the resolution says, and their values will tell.
         def enough(x: Array, residual: float) -> bool:
             if is_flat:
-                return residual <= max(hessian.noise / 10, 1e-5 * slope)
+                return residual <= is_bounded * max(hessian.noise / 10, 1e-5 * slope)
             return residual <= min(slope / 3, hessian.softest * self.near_enough / 2)
 
-        newton = hessian.solve(-hessian.gradient, flat, budget, enough)
+        least = max(flat, hessian.resolution) if is_bounded else flat
+        newton = hessian.solve(-hessian.gradient, least, budget, enough)
         if (verdict := self._leave_saddle(hessian, newton, flat)) is not None:
             return verdict
         self.softest = 0.0 if is_flat or newton.flat is not None else hessian.softest
@@ -126,7 +133,7 @@ class Check:
         else:
             is_solved = newton.residual <= self.softest * (self.near_enough - distance)
         if is_solved:
-            return Verdict(distance)
+            return (not is_bounded and self._by_value(hessian, newton)) or Verdict(distance)
         self.wanted = max(self.softest * self.near_enough, hessian.noise)
         found = backtrack(self.cost, point, newton.x * point.units, point.value)
         if distance > self.near_enough:
@@ -142,12 +149,12 @@ class Check:
         turns, (n, p) = _saddle_turns(pairs / point.curvature.pairs), point.W.shape
         if turns.any():
             direction = join(turns, np.zeros((n, p)) if p < n else None)
-            if verdict := self._leave_saddle(hessian, Solution(direction, 0, direction, -1), 0):
+            if verdict := self._leave_saddle(hessian, Solution(direction, 0, direction, 0), 0):
                 return verdict
         if p < n:
             side = point.random_step(np.random.default_rng(self.n_failures))
             split(side, (n, p), side.dtype)[0][:] = 0
-            survey = hessian.solve(side, 0, _DEAR_PRODUCTS, lambda x, r: r <= _CERTAIN)
+            survey = hessian.solve(side, hessian.resolution, _DEAR_PRODUCTS, _is_certain)
             if verdict := self._leave_saddle(hessian, survey, hessian.resolution):
                 return verdict
         return Verdict(norm(newton_step(point, point.coordinates)))
@@ -156,6 +163,15 @@ class Check:
         if hessian.gradient.size <= _SMALL_PROBLEM or slope <= hessian.noise:
             return min(hessian.gradient.size + 1, _MOST_PRODUCTS)
         return min(max(_USUAL_PRODUCTS, int(_PRODUCT_SHARE * self.cost.n_evals)), _MOST_PRODUCTS)
+
+    def _survey(self, hessian: Hessian, flat: float, budget: int) -> Solution:
+        """Solve for a random right-hand side."""
+        side = self._random_side(hessian)
+        survey = hessian.solve(side, max(flat, hessian.resolution), budget, _is_certain)
+        if survey.flat is None and survey.residual > _CERTAIN and budget > side.size:
+            hessian.refine()  # every direction was tried, so the products were not accurate enough
+            survey = hessian.solve(side, max(flat, hessian.resolution), budget, _is_certain)
+        return survey
 
     def _random_side(self, hessian: Hessian) -> Array:
         """Draw a right-hand side, without the coordinates that the cost does not depend on."""
@@ -170,15 +186,28 @@ class Check:
         """Follow a direction too flat or concave for a minimum, if the value falls along it."""
         if found.flat is None or (flat and found.curvature > -flat):
             return None
-        point, downhill = hessian.point, math.copysign(1, -found.flat.dot(hessian.gradient))
-        for angle in _ANGLES:
-            for sign in (downhill, -downhill):
-                trial = hessian.along(sign * angle * found.flat)
-                if trial.is_finite and trial.value < point.value - self.cost.noise(point):
-                    self.softest, self.wanted = 0.0, math.inf
-                    doubt = "The gradient is small, but the point is a saddle or a maximum."
-                    return Verdict(angle, doubt, trial)
+        if (lower := off_saddle(hessian, found.flat, found.curvature)) is None:
+            return None
+        self.softest, self.wanted = 0.0, math.inf
+        doubt = "The gradient is small, but the point is a saddle or a maximum."
+        return Verdict(lower[1], doubt, lower[0])
+
+    def _by_value(self, hessian: Hessian, newton: Solution) -> Verdict | None:
+        """A free factor's distance has no natural unit, so its cost must be level within `tol`."""
+        point, cost = hessian.point, self.cost
+        size = abs(point.value)
+        rounding = point.radial + math.sqrt(size * abs(self.first_value))
+        amount = self.tol * size + cost.objective.rounding * rounding
+        for direction in (newton.x, newton.flat, hessian.gradient):
+            if direction is not None and (lower := falls_by(hessian, direction, amount)):
+                self.softest, self.wanted = 0.0, norm(hessian.gradient) / 100
+                doubt = "The gradient is small, but the cost still falls."
+                return Verdict(norm(lower.since(point) / point.units), doubt, lower)
         return None
+
+
+def _is_certain(x: Array, residual: float) -> bool:
+    return residual <= _CERTAIN
 
 
 def _saddle_turns(relative: Array) -> Array:

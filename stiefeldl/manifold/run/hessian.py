@@ -14,6 +14,8 @@ from stiefeldl.validation import Array
 # The difference's step is the rounding error to this power: 2.5e-6 in float64. That is longer than
 # the usual root, as soft curvature drowns in rounding long before truncation touches it.
 _STEP_POWER = 0.4
+# A central difference has less truncation, so its step is this much longer.
+_CENTRAL_STRETCH = 10
 # Up to this many coordinates, every direction is kept and stays conjugate to all the others.
 _FULL_MEMORY = 2000
 
@@ -44,7 +46,12 @@ class Hessian:
         self.softest, self.stiffest = math.inf, max(cost.stiffness, point.gradient_norm)
         self.keeps_all = self.gradient.size <= _FULL_MEMORY
         self.directions, self.images = np.empty((2, 0, self.gradient.size))
-        self.count = 0
+        self.count, self.is_central = 0, False
+
+    def refine(self) -> None:
+        """Start again with central differences, at two evaluations a product."""
+        self.count, self.is_central, self.softest = 0, True, math.inf
+        self.step *= _CENTRAL_STRETCH
 
     @property
     def noise(self) -> float:
@@ -65,7 +72,10 @@ class Hessian:
         """Multiply a unit vector, or return None if the cost is not finite on either side."""
         for step in (self.step, -self.step, self.step**1.5):
             if (near := self.along(step * direction)).is_finite:
-                change = self.point.tangent(near.coordinates - self.point.coordinates)
+                change = near.coordinates - self.point.coordinates
+                if self.is_central and (behind := self.along(-step * direction)).is_finite:
+                    change = (near.coordinates - behind.coordinates) / 2
+                change = self.point.tangent(change)
                 change *= self.units / step
                 self.stiffest = max(self.stiffest, norm(change))
                 return change
@@ -82,24 +92,36 @@ class Hessian:
         """Iterate until `enough(x, ‖b − Hx‖)`, or a curvature of at most `flat`, or the budget."""
         if not self.keeps_all:
             self.count = 0
-        weights = self.directions[: self.count] @ b
-        x, r = weights @ self.directions[: self.count], b - weights @ self.images[: self.count]
+        x, r = np.zeros_like(b), b.copy()
+        self._absorb(x, r)
         for _ in range(budget):
             if enough(x, norm(r)) or self.is_late() or (direction := self._next(r)) is None:
                 break
             if (image := self(direction)) is None:
                 break
             curvature = float(direction.dot(image))
-            if curvature <= max(flat, self.resolution):
+            if curvature <= flat:
                 return Solution(x, norm(r), direction, curvature)
             length = direction.dot(r) / curvature
             x += length * direction
             r -= length * image
             self.softest = min(self.softest, curvature)
             self._keep(direction / curvature**0.5, image / curvature**0.5)
+            self._absorb(x, r)  # inexact products leave some of r in the earlier directions
         if x.any() and (bend := float(x.dot(b - r) / x.dot(x))) > 0:  # x leans to the softest
             self.softest = min(self.softest, bend)
         return Solution(x, norm(r))
+
+    def _absorb(self, x: Array, r: Array) -> None:
+        """Move x along the kept directions, if that shrinks what r has left in them."""
+        if not (self.keeps_all and self.count):
+            return
+        directions = self.directions[: self.count]
+        weights = directions @ r
+        rest = r - weights @ self.images[: self.count]
+        if norm(directions @ rest) < norm(weights):
+            x += weights @ directions
+            r[:] = rest
 
     def _next(self, r: Array) -> Array | None:
         """Return the next conjugate unit direction, unless there is no room for one."""

@@ -19,6 +19,9 @@ from stiefeldl.manifold.run.precision import raise_precision
 from stiefeldl.manifold.run.stall import Stall
 from stiefeldl.manifold.solvers import Solver
 
+# Curvature learned where the gradient was larger by more than this may be what holds a solver up.
+_OUTGROWN = 1e-20
+
 
 def run(cost: Cost, start: Any, solver: Solver, stopping: Stopping, check: bool) -> Result:
     """Minimise from a feasible W."""
@@ -52,6 +55,7 @@ class Steps:
             return
         cost.manifold.vet(point, cost.unguarded)
         cost.reprobe(point)
+        self.learned_at = point.slope
         yield self._judge(point)
         while True:
             objective = cost.objective
@@ -89,6 +93,9 @@ class Steps:
         self.best.offer(make_feasible(self.cost, self.last))
         self.last = self.best.point
         residual = self.cost.reprobe(self.last)
+        if residual > self.tol and self.last.slope < _OUTGROWN * self.learned_at:
+            self.cost.scaling, self.learned_at = None, self.last.slope
+            return True
         if self.check is None or residual > max(self.tol, self.stalled_at / 2):
             return False
         self.stalled_at = residual

@@ -4,6 +4,8 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
 from stiefeldl.manifold.cost import Cost
 from stiefeldl.manifold.curvature.scaling import Preconditioned
 from stiefeldl.manifold.curvature.secants import Secants
@@ -43,10 +45,12 @@ def pennmf(
     offset: Array | None = None  # from `point` to where `gradient` holds
     stretch = None
     while True:
-        step = secants.solve(-gradient, scaling, stretch)
+        step = secants.solve(gradient, scaling, stretch)
         if not secants and not scaling.has_unit:
             step *= _FIRST_STEP / (norm(step / point.units) or 1)
-        step = point.tangent(step if offset is None else step + offset)
+        np.subtract(0.0 if offset is None else offset, step, out=step)
+        if offset is None or not point.is_long_stack:
+            step = point.tangent(step)
         found = backtrack(cost, point, step, max(recent))
         if found is None:
             if not secants:
@@ -63,13 +67,14 @@ def pennmf(
         if offset is not None:
             step -= offset
         change = point.coordinates - gradient
-        bend = float(step.dot(change))
-        secants.add(step, change)
+        bend = secants.add(step, change)
         if (scaling.learn(step, change, bend) or stretch is None) and secants:
             stretch = secants.stretch(scaling, step.shape)
         lowest = -float(gradient.dot(step)) / bend if bend > 0 and length == 1 else 0
         if 1 / _QUADRATIC_RANGE < lowest < _QUADRATIC_RANGE and _is_short(step, point):
-            gradient, offset = gradient + lowest * change, (lowest - 1) * step
+            change *= lowest
+            step *= lowest - 1
+            gradient, offset = np.add(gradient, change, out=change), step
         else:
             gradient, offset = point.coordinates, None
 
@@ -86,4 +91,5 @@ def _memory(memory: int | None, point: Point) -> int:
     if point.curvature is not None:
         return _FEWEST_SECANTS
     size = point.coordinates.size
-    return min(max(_SECANT_ENTRIES // size, _FEWEST_SECANTS), _MOST_SECANTS, 2 * size)
+    fewest = 1 if point.is_long_stack else _FEWEST_SECANTS  # there, more save no steps
+    return min(max(_SECANT_ENTRIES // size, fewest), _MOST_SECANTS, 2 * size)

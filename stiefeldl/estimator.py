@@ -1,7 +1,7 @@
 """The estimators' contract: validation, and how a fit ends, fails or is cut short."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, ClassVar
 
@@ -19,9 +19,6 @@ from sklearn.utils.validation import (
 from stiefeldl.blocks import as_matrix, is_streamed
 from stiefeldl.manifold.result import Interrupted, Result, Status
 from stiefeldl.validation import Array, finite_array, real_array
-
-# After a stage that ends in one of these ways, a fit runs no further one.
-HALTED = (Status.CALLBACK, Status.TIME_LIMIT, Status.INTERRUPTED)
 
 
 class Estimator(BaseEstimator):
@@ -48,14 +45,6 @@ def all_or_nothing(estimator: Any) -> Iterator[None]:
             vars(estimator).clear()
             vars(estimator).update(before)
         raise
-
-
-def until_interrupted(iterate: Callable[..., Result], *args: Any) -> Result:
-    """Return an iteration's result, also after Ctrl-C, which `record_result` raises again."""
-    try:
-        return iterate(*args)
-    except Interrupted as interrupt:
-        return interrupt.result
 
 
 def validate_source(estimator: Any, X: Any, *, reset: bool) -> Any:
