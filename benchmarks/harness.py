@@ -38,9 +38,14 @@ class Table:
         return "\n\n".join(filter(None, [*parts, "\n".join(self.standings)]))
 
 
+def settle() -> None:
+    """Wait until idle threads have stopped spinning."""
+    time.sleep(_SETTLE_SECONDS)
+
+
 def timed(function: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     """Return the median seconds of `repeats` calls, and the last result. Warm up beforehand."""
-    time.sleep(_SETTLE_SECONDS)
+    settle()
     seconds = []
     for _ in range(repeats):
         started = time.perf_counter()

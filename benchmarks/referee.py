@@ -2,8 +2,6 @@
 
 import math
 import time
-from functools import partial
-from statistics import geometric_mean, median
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +9,16 @@ import pymanopt
 from threadpoolctl import threadpool_limits
 
 import stiefeldl
-from benchmarks.harness import timed
+from benchmarks.harness import settle
 from stiefeldl.manifold.geometry import norm, sym, tangent
 
 MAX_EVALUATIONS, MAX_SECONDS = 12_000, 20
 # A penalty method's iterate counts once it is this near the manifold.
 _FEASIBLE = 1e-5
-# Runs of fewer seconds are repeated.
-_SHORT_RUN = 0.15
+# A run is repeated so many times, or until it has taken so many seconds in all.
+_MAX_ROUNDS, _ENOUGH_SECONDS = 5, 2.0
+# More threads must save this much in a short trial to count as better.
+_CLEARLY = 1.15
 
 
 class Outcome(NamedTuple):
@@ -133,25 +133,34 @@ def refereed(solver, cost, start, goal, limit=MAX_EVALUATIONS):
 
 
 def best_threads(solver, cost, start):
-    """Return the BLAS thread count on which the solver's first evaluations are quicker."""
+    """Return the BLAS thread count on which the solver's first evaluations are clearly quicker."""
 
     def seconds(threads):
         with threadpool_limits(threads):
-            return timed(lambda: refereed(solver, cost, start, 0, 15), 3)[0]
+            return min(refereed(solver, cost, start, 0, 12)[2] for _ in range(3))
 
-    return min((1, None), key=seconds)
+    return 1 if seconds(1) < _CLEARLY * seconds(None) else None
 
 
-def race(solver, cost, starts, reduction):
-    """Return the geometric mean over the starts, to a gradient `reduction` times the start's."""
-    outcomes = []
-    with threadpool_limits(best_threads(solver, cost, starts[0])):
-        for start in starts:
-            goal = reduction * gradient_norm(cost, start, cost.fun(start)[1])
-            reached, count, seconds = timed(partial(refereed, solver, cost, start, goal))[1]
-            if not reached:
-                return Outcome(math.inf, math.inf)
-            if seconds < _SHORT_RUN:
-                seconds = median(refereed(solver, cost, start, goal)[2] for _ in range(5))
-            outcomes.append((count, seconds))
-    return Outcome(*map(geometric_mean, zip(*outcomes, strict=True)))
+def race(solvers, cost, starts, reduction):
+    """Return each solver's geometric mean over the starts, to `reduction` of the first gradient.
+
+    The solvers take turns, and the least time counts, since a shared machine only ever adds some.
+    """
+    threads = [best_threads(solver, cost, starts[0]) for solver in solvers]
+    outcomes = np.full((len(starts), len(solvers), 2), math.inf)
+    for start, best in zip(starts, outcomes, strict=True):
+        goal, spent = (
+            reduction * gradient_norm(cost, start, cost.fun(start)[1]),
+            np.zeros(len(best)),
+        )
+        for _ in range(_MAX_ROUNDS):
+            for k in np.flatnonzero(spent < _ENOUGH_SECONDS):
+                with threadpool_limits(threads[k]):
+                    reached, count, seconds = refereed(solvers[k], cost, start, goal)
+                spent[k] += seconds if reached else math.inf
+                if reached:
+                    best[k] = count, min(seconds, best[k, 1])
+                if threads[k] is None:
+                    settle()
+    return [Outcome(*means) for means in np.exp(np.log(outcomes).mean(axis=0))]

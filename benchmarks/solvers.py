@@ -34,7 +34,8 @@ RULES = (
     "measures that, outside the clock. pymanopt computes each cost and gradient once, and "
     "its trust regions get "
     "the exact Riemannian Hessian. Each solver has its better BLAS thread count. The ratios are "
-    f"against the better of the two; a dash is no arrival in {MAX_EVALUATIONS:,} evaluations "
+    f"against the better of the two. The solvers take turns, for five rounds or two seconds each, "
+    f"and the least time counts; a dash is no arrival in {MAX_EVALUATIONS:,} evaluations "
     f"or {MAX_SECONDS} s."
 )
 
@@ -86,7 +87,7 @@ def against_pymanopt(costs, reduction, n_starts):
     rows, ratios = [], []
     for cost in costs:
         starts = [manifold_of(cost).random_point(seed) for seed in range(n_starts)]
-        outcomes = [race(solver, cost, starts, reduction) for solver in (ours, *PYMANOPT)]
+        outcomes = race((ours, *PYMANOPT), cost, starts, reduction)
         ratios.append(np.min(outcomes[1:], axis=0) / outcomes[0])
         name = f"{cost.name}, {'×'.join(map(str, cost.shape))}"
         rows.append([name, *map(cell, outcomes), *(f"{ratio:.1f}×" for ratio in ratios[-1])])
@@ -192,7 +193,7 @@ def general_costs():
         fun, shape = make(generator)
         cost = RealCost(make.__name__.replace("_", " "), shape, fun, None)
         starts = [manifold_of(cost).random_point(seed) for seed in range(N_STARTS)]
-        outcomes = [race(f, cost, starts, 1e-6) for f in (ours, conjugate_gradients, pystop)]
+        outcomes = race((ours, conjugate_gradients, pystop), cost, starts, 1e-6)
         ratios = [outcome.seconds / outcomes[0].seconds for outcome in outcomes[1:]]
         least = min(least, ratios[1])
         name = f"{cost.name}, {shape[0]}×{shape[1]}"

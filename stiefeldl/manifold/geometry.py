@@ -11,9 +11,9 @@ from stiefeldl.validation import Array, finite_array
 
 # A matrix this near the manifold is on it, to rounding error.
 FEASIBLE = 1e-12
-# A pull squares the infeasibility, so one more from here reaches rounding error. Below `_NEAR` a
-# longer one cubes it, and does the same from further off.
-_LAST_PULL, _LAST_LONG_PULL, _NEAR = 1e-8, 1e-5, 0.8
+# The infeasibility from which so many terms of the series reach rounding error, and that within
+# which the longer series is safe.
+_ENDS_WITH_TWO, _ENDS_WITH_THREE, _ENDS_WITH_FIVE, _NEAR = 1e-8, 1e-5, 1e-3, 0.8
 # Pulls needed from the farthest point that a capped step can reach, with room to spare.
 _MAX_PULLS = 12
 # The longest step in the spectral norm. The pull converges up to √2.
@@ -101,14 +101,18 @@ def inverse_root(
     times: Callable[[Array, Array], Array] = np.matmul,
     measure: Callable[[Array], float] = norm,
 ) -> Array:
-    """Return (I + E)^-½ by repeats of its series: two terms from afar, and three once near."""
+    """Return (I + E)^-½ by repeats of its series: two terms from afar, and up to five once near."""
     factor = None
     for _ in range(_MAX_PULLS):
         size, turn = measure(error), unit - 0.5 * error
-        if _LAST_PULL < size < _NEAR:
-            turn += 0.375 * times(error, error)
+        if _ENDS_WITH_TWO < size < _NEAR:
+            square = times(error, error)
+            if size < _ENDS_WITH_THREE:
+                turn += 3 / 8 * square
+            else:
+                turn += times(square, 3 / 8 * unit - 5 / 16 * error + 35 / 128 * square)
         factor = turn if factor is None else times(factor, turn)
-        if size < _LAST_LONG_PULL:
+        if size < _ENDS_WITH_FIVE:
             break
         error = times(times(turn, error + unit), turn) - unit
     assert factor is not None

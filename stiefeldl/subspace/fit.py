@@ -84,7 +84,7 @@ def find_subspace(
     stopping = Stopping(tol, method.max_iter if max_iter is None else max_iter, max_time, callback)
     with single_threaded_blas():
         if method.steps is None:
-            B, result = solve_lm_model(problem, solver, stopping, check=not refine)
+            B, result = solve_lm_model(problem, solver, stopping)
         else:
             result = until_interrupted(drive, method.steps(problem), stopping)
             B = result.x

@@ -16,11 +16,12 @@ _NULL_EIGENVALUE = 1e-14
 
 
 def solve_lm_model(
-    problem: SubspaceProblem, solver: str, stopping: Stopping, check: bool = True
+    problem: SubspaceProblem, solver: str, stopping: Stopping
 ) -> tuple[Array, Result]:
     """Return orthonormal normals as columns, and the solve, whose `x` is in whitened coordinates.
 
     A direction orthogonal to every point is an exact normal, so only the others are searched for.
+    The solve stops where the paper's does, with no check; the refinement is what goes further.
     """
     values, vectors = problem.spectrum
     n_null = int(np.sum(values <= _NULL_EIGENVALUE * values[-1]))
@@ -31,7 +32,7 @@ def solve_lm_model(
     whitened = problem.rows.derive(partial(_project, basis=whitening), rank)
     start = np.eye(rank, problem.n_normals - n_null)
     result = until_interrupted(
-        partial(solve, check=check), LmNorm(whitened, problem.m), start, solver, stopping
+        partial(solve, check=False), LmNorm(whitened, problem.m), start, solver, stopping
     )
     return np.linalg.qr(np.hstack([vectors[:, :n_null], whitening @ result.x])).Q, result
 
