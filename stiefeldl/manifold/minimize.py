@@ -1,5 +1,6 @@
 """`minimize`: connects a cost, a constraint, a solver and the starts."""
 
+from dataclasses import replace
 from typing import Any
 
 from stiefeldl.manifold.cost import Cost
@@ -7,7 +8,7 @@ from stiefeldl.manifold.driver import Stopping
 from stiefeldl.manifold.functions import as_manifold, as_objective, as_preconditioner
 from stiefeldl.manifold.objective import Objective
 from stiefeldl.manifold.problems import is_problem, problem_preconditioner
-from stiefeldl.manifold.result import Callback, Result
+from stiefeldl.manifold.result import Callback, Interrupted, Result, Status
 from stiefeldl.manifold.run.steps import run
 from stiefeldl.manifold.solvers import options_of, solver_for
 from stiefeldl.manifold.starts import best_of, draw_starts, mention_other_component
@@ -91,7 +92,10 @@ def minimize(
         cost = Cost(objective, space)
         result = run(cost, start, solver, stopping, check)
         is_alone = check and n_starts == 1 and result.converged
-        return mention_other_component(cost, result, stopping) if is_alone else result
+        try:
+            return mention_other_component(cost, result, stopping) if is_alone else result
+        except KeyboardInterrupt:  # the solution stands
+            raise Interrupted(replace(result, status=Status.INTERRUPTED)) from None
 
     count, generator = check_count(n_starts, "n_starts"), make_generator(random_state)
     return best_of(draw_starts(space, first, count, generator), solve_from, stopping)

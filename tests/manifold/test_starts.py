@@ -78,3 +78,17 @@ def test_ctrl_c_keeps_the_best_of_earlier_starts():
     with pytest.raises(Interrupted) as caught:
         minimize(fun, start, n_starts=5, random_state=0)
     assert caught.value.result.fun == pytest.approx(-4)
+
+
+def test_ctrl_c_on_the_other_component_keeps_the_solution(rng):
+    Q, calls = -reflection(rng, 3), []
+
+    def fun(W):
+        calls.append(np.linalg.det(W) < 0)
+        if sum(calls) == 4:
+            raise KeyboardInterrupt
+        return nearest(Q)(W)
+
+    with pytest.raises(Interrupted) as caught:
+        minimize(fun, np.eye(3))
+    np.testing.assert_allclose(caught.value.result.x, Q, atol=1e-5)

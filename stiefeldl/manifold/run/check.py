@@ -128,8 +128,9 @@ class Check:
             return verdict
         self.softest = 0.0 if is_flat or newton.flat is not None else hessian.softest
         distance = norm(newton.x)
-        if is_last:
-            is_solved = distance <= self.near_enough
+        if is_last:  # the gradient can fall no further, so only the solve must have finished
+            left = max(self.softest * self.near_enough, hessian.noise) if self.softest else math.inf
+            is_solved = distance <= self.near_enough and newton.residual <= left
         else:
             is_solved = newton.residual <= self.softest * (self.near_enough - distance)
         if is_solved:
