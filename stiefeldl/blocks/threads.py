@@ -133,8 +133,18 @@ def run_stoppable(function: Callable[[], object], stop: Callable[[], object]) ->
 
     It is also stopped once a `for_each` around it has failed, as only one thread gets the signal.
     """
-    running = _pool.submit(function)
+    # Made beforehand: Ctrl-C can come inside `submit`, when the work has already begun.
+    running: Future[object] = Future()
+
+    def run() -> None:
+        if running.set_running_or_notify_cancel():
+            try:
+                running.set_result(function())
+            except BaseException as error:
+                running.set_exception(error)
+
     try:
+        _pool.submit(run)
         while not wait([running], _POLL_SECONDS).done:
             if any(_failures.get()):
                 raise InterruptedError("Another task has failed.")

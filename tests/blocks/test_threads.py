@@ -9,7 +9,7 @@ import pytest
 from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
 
 from stiefeldl import LmNorm
-from stiefeldl.blocks import blas, for_each, single_threaded_blas
+from stiefeldl.blocks import blas, for_each, single_threaded_blas, threads
 from stiefeldl.blocks.threads import thread_count
 
 
@@ -95,3 +95,17 @@ def test_a_limit_of_each_threads_own_is_held_and_restored_in_each(monkeypatch):
 def test_thread_count_respects_a_containers_quota(monkeypatch):
     monkeypatch.setattr("joblib.externals.loky.backend.context._cpu_count_cgroup", lambda _: 1)
     assert [thread_count(n) for n in (None, -1, 8)] == [1, 1, 1]
+
+
+def test_foreign_code_is_stopped_if_ctrl_c_comes_as_it_is_handed_over(monkeypatch):
+    started, stopped, submit = threading.Event(), threading.Event(), threads._pool.submit
+
+    def interrupted(task):
+        submit(task)
+        started.wait(10)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(threads._pool, "submit", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        threads.run_stoppable(lambda: started.set() or stopped.wait(10), stopped.set)
+    assert stopped.is_set()
