@@ -6,7 +6,7 @@ Of the paper's six images, only Boat and Man are among the data.
 import warnings
 
 import numpy as np
-from common import data_path, parse_arguments, print_table
+from common import data_path, parse_arguments, print_table, progress, save
 from matplotlib.figure import Figure
 from sklearn.exceptions import ConvergenceWarning
 
@@ -59,10 +59,10 @@ def history(photo, method, size, sweeps):
     return learner(method, size, sweeps).fit(X).result_.history
 
 
-def curves(photo, sweeps, path):
+def curves(photo, sweeps):
     figure = Figure((11, 4), layout="constrained")
     increments, objective = figure.subplots(1, 2)
-    for index, method in enumerate(METHODS):
+    for index, method in enumerate(progress(METHODS, "Curves")):
         run = history(photo, method, 8, sweeps)
         increments.semilogy(run.code_increment, label=method, color=f"C{index}")
         if method != "K-SVD":  # it minimises another cost
@@ -70,7 +70,7 @@ def curves(photo, sweeps, path):
     increments.set(xlabel="sweep", ylabel="‖ΔC‖", title="In the paper, K-SVD's do not vanish")
     objective.set(xlabel="sweep", ylabel="objective", title="In the paper, PALM is the slowest")
     increments.legend()
-    figure.savefig(path)
+    return figure
 
 
 def beside(ours, paper, method, index):
@@ -90,16 +90,19 @@ def main():
         name: stiefeldl.read_image(data_path(arguments, "images", f"{name}.png"))[crop, crop]
         for name in PAPER_PSNR
     }
-    curves(photos["boat"], 5 * sweeps, arguments.out / "bao_curves.png")
+    save(curves(photos["boat"], 5 * sweeps), arguments, "bao_curves.png")
     sizes, sigmas = SIZES[:n_columns], SIGMAS[:n_columns]
     rows = [["patch", *sizes]]
     for method in METHODS:
-        times = [history(photos["boat"], method, size, sweeps).time[-1] for size in sizes]
+        times = [
+            history(photos["boat"], method, size, sweeps).time[-1]
+            for size in progress(sizes, f"Timing {method}")
+        ]
         rows.append([method, *(beside(t, PAPER_SECONDS, method, i) for i, t in enumerate(times))])
     print_table("Seconds to learn (the paper's, in MATLAB on its own machine)", rows)
     for name, photo in photos.items():
         rows = [["σ", *sigmas]]
-        for method in METHODS:
+        for method in progress(METHODS, f"Denoising {name}"):
             scores = [denoised_psnr(photo, method, sigma, sweeps) for sigma in sigmas]
             rows.append(
                 [method, *(beside(s, PAPER_PSNR[name], method, i) for i, s in enumerate(scores))]

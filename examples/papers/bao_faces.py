@@ -4,7 +4,7 @@ The AR, Caltech-101 and Scene-15 rows are not rerun.
 """
 
 import numpy as np
-from common import data_path, parse_arguments, print_table
+from common import data_path, parse_arguments, print_table, progress
 
 import stiefeldl
 
@@ -29,7 +29,7 @@ X, y = faces["X"][kept] @ generator.standard_normal((1024, 504)), faces["y"].rav
 train = np.concatenate([generator.permutation(np.flatnonzero(y == c))[:32] for c in np.unique(y)])
 
 rows = [["settings", "ours", "paper"]]
-for settings, published in PAPER:
+for settings, published in progress(PAPER, "Model"):
     model = stiefeldl.DictionaryClassifier(random_state=0, **settings).fit(X[train], y[train])
     accuracy = 100 * model.score(np.delete(X, train, axis=0), np.delete(y, train))
     rows.append([settings, f"{accuracy:.2f}", published])

@@ -3,6 +3,7 @@
 import argparse
 import os
 import sys
+import time
 from pathlib import Path
 
 
@@ -23,6 +24,21 @@ def data_path(arguments, *parts):
     if not path.exists():
         sys.exit(f"{path} is missing; data/README.md says how to get it.")
     return path
+
+
+def progress(items, what):
+    """Yield the items, and say on standard error which one is next."""
+    started = time.perf_counter()
+    for count, item in enumerate(items, 1):
+        spent = time.perf_counter() - started
+        print(f"{what}: {count} of {len(items)}, after {spent:.0f} s", file=sys.stderr)
+        yield item
+
+
+def save(figure, arguments, name):
+    """Write a figure into the output folder, and say where."""
+    figure.savefig(path := arguments.out / name)
+    print(f"Wrote {path}")
 
 
 def print_table(title, rows):

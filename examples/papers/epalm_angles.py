@@ -1,7 +1,7 @@
 """Table 3 and Figure 4 of Liu et al. (2020): PSNR by the least angle between two atoms."""
 
 import numpy as np
-from common import parse_arguments, print_table
+from common import parse_arguments, print_table, progress, save
 from epalm_setup import METHODS, fit, load_patches
 from matplotlib.figure import Figure
 
@@ -22,7 +22,7 @@ axes = figure.subplots()
 rows = [["method", *(f"{angle}°" for angle in ANGLES)]]
 for name, (parameters, in_paper) in METHODS.items():
     scores, cells = [], []
-    for angle in ANGLES:
+    for angle in progress(ANGLES, name):
         model = fit(X, np.cos(np.radians(angle)), parameters, arguments.quick)
         scores.append(stiefeldl.psnr(X, model.inverse_transform(model.transform(X))))
         reached = (
@@ -36,4 +36,4 @@ for name, (parameters, in_paper) in METHODS.items():
 print_table("Patch PSNR in dB; in brackets, the angle reached where the bound was missed", rows)
 axes.set(xlabel="least angle asked for, in degrees", ylabel="patch PSNR in dB", xticks=ANGLES)
 axes.legend()
-figure.savefig(arguments.out / "epalm_angles.png")
+save(figure, arguments, "epalm_angles.png")

@@ -1,7 +1,7 @@
 """Figures 2 and 3 and Table 2 of Liu et al. (2020): convergence and atoms' correlations at 0.6."""
 
 import numpy as np
-from common import parse_arguments, print_table
+from common import parse_arguments, print_table, progress, save
 from epalm_setup import METHODS, fit, load_patches
 from matplotlib.figure import Figure
 
@@ -20,7 +20,7 @@ X = load_patches(arguments)
 figure = Figure((11, 4.4), layout="constrained")
 convergence, histogram = figure.subplots(1, 2)
 rows = [["method", "coherence", "mean", "variance"]]
-for name, (parameters, in_paper) in METHODS.items():
+for name, (parameters, in_paper) in progress(METHODS.items(), "Method"):
     model = fit(X, BOUND, parameters, arguments.quick)
     atoms = model.components_
     cosines = np.abs(atoms @ atoms.T)[np.triu_indices(len(atoms), 1)]
@@ -33,4 +33,4 @@ print_table(f"|cosine| between atoms, with a bound of {BOUND}", rows)
 convergence.set(xlabel="sweep", ylabel="½‖X − CD‖²", title="Convergence")
 convergence.legend()
 histogram.set(xlabel="|cosine|", ylabel="pairs of atoms", title="Correlations")
-figure.savefig(arguments.out / "epalm_convergence.png")
+save(figure, arguments, "epalm_convergence.png")

@@ -7,7 +7,7 @@ noise and, on average, its starting objective.
 import time
 
 import numpy as np
-from common import parse_arguments, print_table
+from common import parse_arguments, print_table, progress
 
 import stiefeldl
 
@@ -45,7 +45,10 @@ def measure(problem, bound, inner_solver):
 arguments = parse_arguments(__doc__)
 problems = [make_problem(seed) for seed in range(1 if arguments.quick else 5)]
 means = {
-    solver: np.mean([[measure(p, bound, solver) for bound in BOUNDS] for p in problems], axis=0)
+    solver: np.mean(
+        [[measure(p, bound, solver) for bound in BOUNDS] for p in progress(problems, solver)],
+        axis=0,
+    )
     for solver in ("palm", "lbfgs")
 }
 for index, (title, in_paper) in enumerate(PAPER.items()):

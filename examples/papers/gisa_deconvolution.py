@@ -8,14 +8,13 @@ import time
 from functools import partial
 
 import numpy as np
-from common import data_path, parse_arguments, print_table
+from common import data_path, parse_arguments, print_table, save
 from gisa_baselines import itm, look_up_table, soft_threshold
 from scipy import fft, ndimage
 from scipy.sparse.linalg import LinearOperator, cg
 
 from stiefeldl import deblur, generalized_soft_threshold, psnr
 from stiefeldl.imaging.files import read_image
-from stiefeldl.plots import save_figure
 from stiefeldl.plots.dictionaries import plot_images
 
 P, WEIGHT, SIGMA = 0.7, 5e-4, 0.01
@@ -113,7 +112,7 @@ def main():
     print_table(f"Table 1: p = {P}, λ = {WEIGHT}; deblur sets its own λ", rows)
     print("In the paper's Figure 5, p = 0.7 gives 28.64 dB and p = 1 gives 27.17 dB.")
     titled = {f"{name}: {psnr(sharp, x):.2f} dB": x for name, x in pictures.items()}
-    save_figure(plot_images(titled), arguments.out / "gisa_deconvolution.png")
+    save(plot_images(titled), arguments, "gisa_deconvolution.png")
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ occluding picture are not published, so ours differ. --quick tests 64 faces on h
 """
 
 import numpy as np
-from common import data_path, parse_arguments, print_table
+from common import data_path, parse_arguments, print_table, progress
 from skimage.data import camera
 from skimage.transform import resize
 
@@ -53,7 +53,7 @@ def main():
 
     def table(title, column, paper, prepare, exponents):
         rows = [[column, *(cell for p, q in exponents for cell in (f"p={p}, q={q}", "paper"))]]
-        for level in list(paper)[:: 2 if arguments.quick else 1]:
+        for level in progress(list(paper)[:: 2 if arguments.quick else 1], title):
             model, faces = prepare(level)
             rows.append([level])
             for (p, q), said in zip(exponents, paper[level], strict=True):

@@ -1,12 +1,11 @@
 """Figure 1 of Zuo et al. (ICCV 2013): the minimum of (x − 1.3)²/2 + √|x|, by five methods."""
 
 import numpy as np
-from common import parse_arguments, print_table
+from common import parse_arguments, print_table, save
 from gisa_baselines import irl1, irls, itm, look_up_table
 from matplotlib.figure import Figure
 
 from stiefeldl import generalized_soft_threshold
-from stiefeldl.plots import save_figure
 
 Y, ALPHA, P = 1.3, 1.0, 0.5
 
@@ -34,7 +33,7 @@ def main():
     for (name, (x, _)), marker in zip(solutions.items(), "s+xDo", strict=True):
         axes.plot(x, cost(x), marker, markersize=10, fillstyle="none", label=name)
     axes.legend(loc="upper center")
-    save_figure(figure, arguments.out / "gisa_one_dimension.png")
+    save(figure, arguments, "gisa_one_dimension.png")
 
 
 if __name__ == "__main__":

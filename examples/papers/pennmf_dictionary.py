@@ -5,7 +5,7 @@ the data, so Monarch stands in for the colour photographs.
 """
 
 import numpy as np
-from common import data_path, parse_arguments, print_table
+from common import data_path, parse_arguments, print_table, progress, save
 from matplotlib.figure import Figure
 
 import stiefeldl
@@ -34,7 +34,7 @@ def figure_1(arguments):
     if arguments.quick:
         sizes, levels, fixed = [5, 10], [0.1, 0.3], 10
     figure = Figure((12, 12), layout="constrained")
-    for column, damage in zip(figure.subplots(4, 3).T, DAMAGES, strict=True):
+    for column, damage in zip(figure.subplots(4, 3).T, progress(DAMAGES, "Figure 1"), strict=True):
         sweeps = {
             f"{damage} level (n = {fixed})": (levels, [planted(fixed, damage, x) for x in levels]),
             f"n ({damage} 0.3)": (sizes, [planted(n, damage, 0.3) for n in sizes]),
@@ -50,7 +50,7 @@ def figure_1(arguments):
         ]
         print_table(f"n = {sizes[-1]}, {damage} 0.3", [["solver", "seconds", "error"], *rows])
     figure.axes[0].legend()
-    figure.savefig(arguments.out / "pennmf_figure1.png")
+    save(figure, arguments, "pennmf_figure1.png")
 
 
 def figure_2(arguments):
@@ -64,7 +64,10 @@ def figure_2(arguments):
     ):
         photo = stiefeldl.read_image(data_path(arguments, "images", f"{name}.png"))
         X, generator = stiefeldl.Patches(photo, size, peak=255)[:], np.random.default_rng(0)
-        runs = [race(generator.normal(X, level), tol=TOL, max_time=limit) for level in levels]
+        runs = [
+            race(generator.normal(X, level), tol=TOL, max_time=limit)
+            for level in progress(levels, name)
+        ]
         axes.semilogy(
             levels, [[r.history.time[-1] for r in run] for run in runs], ".-", label=SOLVERS
         )
@@ -76,7 +79,7 @@ def figure_2(arguments):
         ]
         print_table(f"{name}: seconds (* did not converge)", [["noise", *SOLVERS], *rows])
     figure.axes[0].legend()
-    figure.savefig(arguments.out / "pennmf_figure2.png")
+    save(figure, arguments, "pennmf_figure2.png")
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ The paper has 11 frames. This runs on every labelled scan that data/README.md la
 import time
 
 import numpy as np
-from common import parse_arguments, print_table
+from common import parse_arguments, print_table, progress, save
 from matplotlib.figure import Figure
 
 from stiefeldl import NoRoadError, fit_road_plane, score_road_plane, simulate_street
@@ -66,8 +66,7 @@ def main():
         for points, is_road in (scans[0], scans[-1]):
             measure(method, points, is_road)
     results = np.empty((len(METHODS), len(scans), len(MEASURES)))
-    for method, figures in zip(METHODS, results, strict=True):
-        print(f"Running {method} on {len(scans)} scans", flush=True)
+    for method, figures in zip(progress(METHODS, "Method"), results, strict=True):
         figures[:] = [measure(method, *scan) for scan in scans]
     rows = []
     for method, figures in zip(METHODS, results, strict=True):
@@ -81,8 +80,7 @@ def main():
         f"\nPenNMF is faster than MSP on {np.sum(seconds['pennmf'] < seconds['msp'])} of "
         f"{len(scans)} scans, and the fastest published method on {fastest.sum()}."
     )
-    draw(results).savefig(path := arguments.out / "dpcp_kitti.png")
-    print(f"Wrote {path}")
+    save(draw(results), arguments, "dpcp_kitti.png")
 
 
 if __name__ == "__main__":

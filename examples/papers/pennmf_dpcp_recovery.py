@@ -1,10 +1,9 @@
 """Hu and Liu (2020), section 4.2, Figures 3 and 4: recovery of a hyperplane among outliers."""
 
-import itertools
 import warnings
 
 import numpy as np
-from common import parse_arguments, print_table
+from common import parse_arguments, print_table, progress, save
 from matplotlib.figure import Figure
 from sklearn.exceptions import ConvergenceWarning
 
@@ -25,7 +24,9 @@ MODELS = {
 def sines(inliers, outliers, n_trials, noise):
     """Return the sine of the angle to the true normal, by model, inliers, outliers and trial."""
     results = np.empty((len(MODELS), len(inliers), len(outliers), n_trials))
-    for seed, (i, j, trial) in enumerate(itertools.product(*map(range, results.shape[1:]))):
+    rows = progress(range(len(inliers)), f"θ = {noise}")
+    cells = ((i, *cell) for i in rows for cell in np.ndindex(len(outliers), n_trials))
+    for seed, (i, j, trial) in enumerate(cells):
         X, truth = make_planted_subspace(
             inliers[i], outliers[j], N_FEATURES, noise=noise, random_state=seed
         )
@@ -67,9 +68,7 @@ def main():
         ]
         header = ["model", *(f"sine < {limit}" for limit in limits)]
         print_table(f"Recovered, of {results[0].size} instances at θ = {noise}", [header, *rows])
-        path = arguments.out / f"dpcp_recovery_{noise}.png"
-        draw(results, inliers, outliers, noise).savefig(path)
-        print(f"Wrote {path}")
+        save(draw(results, inliers, outliers, noise), arguments, f"dpcp_recovery_{noise}.png")
 
 
 if __name__ == "__main__":
