@@ -13,6 +13,7 @@ from stiefeldl.lengths import row_lengths
 from stiefeldl.manifold.result import Callback
 from stiefeldl.subspace.fit import METHODS, find_subspace
 from stiefeldl.subspace.problem import Embedding, SubspaceProblem
+from stiefeldl.subspace.refinement import is_lost
 from stiefeldl.validation import (
     Array,
     Seed,
@@ -32,7 +33,8 @@ class DPCP(Estimator):
     """Dual principal component pursuit: find the normals of a subspace among outliers.
 
     The data may be an array, a memory map or a Dask array. Every solver streams over it except
-    "rpca" and "ransac", which load it and warn that they do.
+    "rpca" and "ransac", which load it and warn that they do. A refined fit warns if it finds no
+    inliers that stand out.
 
     Parameters
     ----------
@@ -77,7 +79,8 @@ class DPCP(Estimator):
         The iteration, in the solver's own lifted or whitened coordinates. If the refinement
         stopped early, the status is that one's.
     refinement_ : Result or None
-        The refinement, if there was one. Its `fun` is the noise of the points at unit length.
+        The refinement, if there was one. Its `fun` is the noise, at unit length, that would
+        explain the normals' variance if every point were an inlier.
     n_iter_ : int
 
     Examples
@@ -137,6 +140,12 @@ class DPCP(Estimator):
             self.normals_ = np.ascontiguousarray(subspace.normals, dtype=float_dtype(X))
             self.offsets_ = subspace.offsets.astype(float_dtype(X))
             record_result(self, subspace.result)
+            if self.refinement_ is not None and is_lost(problem, self.refinement_):
+                warnings.warn(
+                    "No inliers stand out from the other points, so the normals may be chance. "
+                    "The inliers may be too few or too noisy, or n_normals or affine wrong.",
+                    stacklevel=2,
+                )
         return self
 
     def _problem(self, X: Any, robust: bool) -> SubspaceProblem:

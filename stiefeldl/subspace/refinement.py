@@ -48,13 +48,14 @@ _EXACT = 1e-9
 _SETTLED = 3
 # Where the points are spread evenly, mean(ψ′) is chance. It is kept above this share of mean(w).
 _LEAST_SLOPE = 0.05
+# A search can pick this many standard errors of that chance for each unknown, in quadrature.
+_LUCK = 0.5
 
 
 def refine(problem: SubspaceProblem, B: Array, stopping: Stopping) -> Result:
     """Refine the normals B; if no inliers stand out from there, also from those of the ℓ1 model."""
     result = until_interrupted(drive, _steps(problem.rows, B), stopping)
-    following = problem.spectrum.eigenvalues[problem.n_normals]
-    if result.status in HALTED or result.fun**2 <= _LOST * following:
+    if not is_lost(problem, result):
         return result
     other = until_interrupted(drive, irls(problem), replace(stopping, tol=1e-6, max_iter=100))
     if other.status not in HALTED:
@@ -62,6 +63,12 @@ def refine(problem: SubspaceProblem, B: Array, stopping: Stopping) -> Result:
     if other.status in HALTED:
         return replace(result, status=other.status, message=other.message)
     return other if other.fun < result.fun else result
+
+
+def is_lost(problem: SubspaceProblem, refined: Result) -> bool:
+    """Tell whether a refinement ran its course and found no inliers that stand out."""
+    following = problem.spectrum.eigenvalues[problem.n_normals]
+    return refined.status not in HALTED and refined.fun**2 > max(_LOST * following, _EXACT**2)
 
 
 def _steps(rows: Rows, B: Array) -> Iterator[Iterate]:
@@ -75,18 +82,20 @@ def _steps(rows: Rows, B: Array) -> Iterator[Iterate]:
     # far above the median distance.
     median = _SQUARES[np.searchsorted(np.cumsum(counts), counts.sum() / 2)]
     widest = min(int(np.searchsorted(-_WIDTHS, -median * _FIRST_WIDTH**2)), len(_WIDTHS) - 1)
-    widths = _Widths.measure(counts, c, rows.n_samples)
-    index, distance = widths.best(widest, n), math.inf
+    widths = _Widths.measure(counts, n, c, rows.n_samples)
+    index, distance, last = widths.best(widest, n), math.inf, np.zeros((n, n))
     while True:
         noise = float(widths.noise[index])
         yield Iterate(B, noise, distance, extra={"noise": noise})
         moment, counts = rows.mean(
             _reweighted_pass, B * rows.scale, _WIDTHS[index], dtype=np.float64
         )
-        widths = _Widths.measure(counts, c, rows.n_samples)
+        widths = _Widths.measure(counts, n, c, rows.n_samples)
         new = np.linalg.eigh(moment).eigenvectors[:, :c]
         step = new - B @ (B.T @ new)
-        relaxation = widths.relaxation[index]
+        # Where the distances are error and not noise, a plain step is exact and a long one swings.
+        turn = step @ new.T
+        relaxation, last = widths.relaxation[index] if inner(turn, last) >= 0 else 1.0, turn
         # The step's change of the inliers' distances, against what their noise leaves uncertain.
         moved = math.sqrt(max(inner(step, moment @ step), 0) / np.trace(moment))
         error = widths.noise[index] * math.sqrt(n * c / rows.n_samples)
@@ -114,14 +123,24 @@ class _Widths(NamedTuple):
     relaxation: Array
 
     @classmethod
-    def measure(cls, counts: Array, c: int, n_samples: int) -> "_Widths":
-        """Take the variance mean(ψ²)/mean(ψ′)² from the share of the points in each bin."""
+    def measure(cls, counts: Array, n: int, c: int, n_samples: int) -> "_Widths":
+        """Take the variance mean(ψ²)/mean(ψ′)² from the share of the points in each bin.
+
+        A fit passes through n − c points of any data, and near more by luck. Those do not count,
+        or a narrow width would find a few precise inliers everywhere.
+        """
         weights, slopes, slope_squares, scores = _tables(c) @ counts
         doubt = np.sqrt(np.maximum(slope_squares - slopes**2, 0) / n_samples)
-        slopes, sizes = np.maximum(slopes, _LEAST_SLOPE * weights), np.sqrt(scores)
-        relaxation = np.minimum(weights / slopes, _MAX_RELAXATION)
+        # Among evenly spread points mean(ψ′²) is 3 mean(ψ²)/s², to which exact inliers add nothing.
+        chance = np.sqrt(3 * scores / _WIDTHS / n_samples)
+        fitted = (n - c) / n_samples + _LUCK * math.sqrt((n - c) * c) * chance
+        least, sizes = _LEAST_SLOPE * weights, np.sqrt(scores)
+        slopes = np.maximum(slopes, least)
         return cls(
-            n_samples * weights, sizes / slopes, (slopes - _CAUTION * doubt) / sizes, relaxation
+            n_samples * weights,
+            sizes / np.maximum(slopes - fitted, least),
+            (slopes - fitted - _CAUTION * doubt) / sizes,
+            np.minimum(weights / slopes, _MAX_RELAXATION),
         )
 
     def best(self, widest: int, n: int) -> int:

@@ -214,3 +214,38 @@ def test_only_the_lm_model_is_refined_unless_asked(planted):
     assert DPCP(solver="dpcp-d").fit(X).refinement_ is None
     assert degrees(DPCP(refine=False).fit(X).normals_, truth) > 0.1
     assert degrees(DPCP(solver="dpcp-d", refine=True).fit(X).normals_, truth) < 1e-10
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("n_outliers", [3, 10, 30])
+@pytest.mark.parametrize("n_inliers", [170, 280, 500])
+def test_a_few_outliers_leave_the_fit_exact(n_inliers, n_outliers):
+    for seed in range(3):
+        X, truth = make_planted_subspace(n_inliers, n_outliers, 30, random_state=seed)
+        assert degrees(DPCP().fit(X).normals_, truth) < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("n_inliers", "n_outliers", "n_features", "n_normals"),
+    [(1, 2000, 30, 1), (60, 350, 30, 1), (120, 2300, 30, 1), (1, 500, 5, 1), (15, 1000, 10, 3)],
+)
+def test_a_subspace_that_is_chance_draws_a_warning(n_inliers, n_outliers, n_features, n_normals):
+    X, truth = make_planted_subspace(n_inliers, n_outliers, n_features, n_normals, random_state=0)
+    with pytest.warns(UserWarning, match="No inliers stand out"):
+        model = DPCP(n_normals).fit(X)
+    assert degrees(model.normals_, truth) > 10
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("n_inliers", [120, 170, 280])
+def test_the_noise_of_a_small_sample_is_not_fitted_away(n_inliers):
+    X, truth = make_planted_subspace(n_inliers, 10, 30, noise=0.1, random_state=0)
+    model, of_inliers = DPCP().fit(X), np.linalg.svd(X[:n_inliers]).Vh[-1:]
+    assert model.refinement_.fun > 0.1 / 30**0.5
+    assert degrees(model.normals_, truth) < 1.5 * degrees(of_inliers, truth)
+
+
+@pytest.mark.filterwarnings("error")
+def test_one_of_several_exact_normals_draws_no_warning():
+    X, _ = make_planted_subspace(200, 0, 6, 3, random_state=0)
+    assert np.abs(DPCP().fit(X).score_samples(X)).max() < 1e-12
