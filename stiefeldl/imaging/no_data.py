@@ -1,7 +1,7 @@
 """Pixels that mark missing data with a value far from all others, such as −3.4e38."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from stiefeldl.validation import Array
 
@@ -35,7 +35,9 @@ def refuse_no_data(planes: Array, name: str) -> None:
 def fill_no_data(planes: Array, missing: Array) -> Array:
     """Return a copy with the image mirrored into its gaps, so that they look as noisy as it is."""
     holes = np.nonzero(missing)
-    nearest = ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
+    nearest = scipy.ndimage.distance_transform_edt(
+        missing, return_distances=False, return_indices=True
+    )
     nearest = nearest[:, *holes]
     mirrored = np.clip(2 * nearest - holes, 0, np.array(missing.shape)[:, None] - 1)
     filled = planes.copy()

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 from stiefeldl.validation import Array
 
@@ -79,5 +80,8 @@ def plot_convergence(
     axes.semilogy(seconds[split:], residuals[split:], ".-", label="on all rows")
     axes.axhline(tol, color="k", linestyle=":", label="tolerance")
     axes.set(xlabel="seconds", ylabel="stationarity", title="Convergence")
+    # Typesetting powers of ten would take longer than drawing everything else.
+    axes.yaxis.set_major_formatter(LogFormatter())
+    axes.yaxis.set_minor_formatter(LogFormatter())
     axes.legend(loc="lower left")
     return figure

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from stiefeldl.cli.startup import quick_imports
 from stiefeldl.cli.terminal import COUNT, jobs_option, json_option, seed_option, with_input_options
 
 
@@ -44,6 +45,7 @@ def compare(source: Path | None, **options: Any) -> None:
     in each row (.npy, .npz, .mat, .csv, Zarr). Without it, a sample photograph is used. Writes
     comparison.csv, comparison.json, error_sparsity.png, error_coherence.png and dictionaries.png.
     """
-    from stiefeldl.cli.jobs.compare import run
+    with quick_imports():
+        from stiefeldl.cli.jobs.compare import run
 
     run(source, **options)

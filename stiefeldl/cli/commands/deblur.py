@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from stiefeldl.cli.startup import quick_imports
 from stiefeldl.cli.terminal import PATH, jobs_option, json_option
 
 
@@ -34,6 +35,7 @@ def deblur(source: Path, target: Path, **options: Any) -> None:
     Name the blur with one of --kernel, --gaussian and --motion. OUT keeps the bit depth, alpha
     channel, colour profile and resolution of IN.
     """
-    from stiefeldl.cli.jobs.deblur import run
+    with quick_imports():
+        from stiefeldl.cli.jobs.deblur import run
 
     run(source, target, **options)

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from stiefeldl.cli.startup import quick_imports
 from stiefeldl.cli.terminal import COUNT, PATH, jobs_option, json_option, seed_option
 
 
@@ -29,6 +30,7 @@ def denoise(source: Path, target: Path, **options: Any) -> None:
     Grey or colour, 8-bit, 16-bit or float. OUT keeps the bit depth, alpha channel, colour profile
     and resolution.
     """
-    from stiefeldl.cli.jobs.denoise import run
+    with quick_imports():
+        from stiefeldl.cli.jobs.denoise import run
 
     run(source, target, **options)

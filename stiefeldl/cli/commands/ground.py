@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from stiefeldl.cli.scan_options import with_scan_options
+from stiefeldl.cli.startup import quick_imports
 
 
 @click.command(epilog="Example: stiefeldl ground scans/ --clouds ply --picture --out out")
@@ -17,7 +18,8 @@ def ground(sources: tuple[Path, ...], as_json: bool, **options: Any) -> None:
     Without any, simulated hills are used. The ground grows from the road plane, which is what
     --method, --max-tilt, --in-view and --planes are about.
     """
-    from stiefeldl.cli.jobs.ground import GroundJob
-    from stiefeldl.cli.jobs.scans import run
+    with quick_imports():
+        from stiefeldl.cli.jobs.ground import GroundJob
+        from stiefeldl.cli.jobs.scans import run
 
     run(GroundJob(**options), sources, as_json)

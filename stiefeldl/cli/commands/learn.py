@@ -6,6 +6,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from stiefeldl.cli.startup import quick_imports
 from stiefeldl.cli.terminal import COUNT, PATH, jobs_option, json_option, with_input_options
 
 
@@ -47,7 +48,8 @@ def learn(source: Path | None, **options: Any) -> None:
     model.npz, atoms.png, convergence.png, and rebuilt.png for images or codes.png for a matrix.
     Ctrl-C saves the best model so far.
     """
-    from stiefeldl.cli.jobs.learn import run
+    with quick_imports():
+        from stiefeldl.cli.jobs.learn import run
 
     source_of = click.get_current_context().get_parameter_source
     given = {name for name in options if source_of(name) is not ParameterSource.DEFAULT}

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from stiefeldl.cli.scan_options import with_scan_options
+from stiefeldl.cli.startup import quick_imports
 
 
 @click.command(epilog="Example: stiefeldl road kitti/object/velodyne --planes --overlay --out out")
@@ -17,7 +18,8 @@ def road(sources: tuple[Path, ...], as_json: bool, **options: Any) -> None:
     stands for the scans in it, or in its velodyne folder. Without either, a simulated street is
     used. Prints one line a scan. A bad scan does not stop the others, but makes the exit status 2.
     """
-    from stiefeldl.cli.jobs.road import RoadJob
-    from stiefeldl.cli.jobs.scans import run
+    with quick_imports():
+        from stiefeldl.cli.jobs.road import RoadJob
+        from stiefeldl.cli.jobs.scans import run
 
     run(RoadJob(**options), sources, as_json)

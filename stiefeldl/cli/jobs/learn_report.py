@@ -15,7 +15,7 @@ from stiefeldl.coding.encode import sparse_encode
 from stiefeldl.coding.shrinkage import keep_largest
 from stiefeldl.dictionary.approximation import best_terms_error
 from stiefeldl.dictionary.bases import dct_dictionary, principal_axes
-from stiefeldl.dictionary.comparison.holdout import split_patches
+from stiefeldl.dictionary.holdout import split_patches
 from stiefeldl.imaging.files import full_scale
 from stiefeldl.imaging.patches import Patches, tile, untile
 from stiefeldl.metrics import decibels, psnr

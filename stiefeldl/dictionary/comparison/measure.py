@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from stiefeldl.blocks import is_streamed, single_threaded_blas
 from stiefeldl.coding.encode import sparse_encode
 from stiefeldl.dictionary.comparison.contenders import LEARNERS, Contender, contenders
-from stiefeldl.dictionary.comparison.holdout import split_patches, split_rows
+from stiefeldl.dictionary.holdout import split_patches, split_rows
 from stiefeldl.dictionary.incoherent.coherence_bound import check_bound
 from stiefeldl.metrics import decibels, mutual_coherence, welch_bound
 from stiefeldl.validation import (

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stiefeldl.dictionary.comparison.holdout import split_patches, split_rows
+from stiefeldl.dictionary.holdout import split_patches, split_rows
 
 
 @given(st.integers(2, 6), st.integers(0, 70), st.integers(0, 70), st.integers(0, 99))
