@@ -1,5 +1,6 @@
 """Importing a command's libraries, which can take longer than its work."""
 
+import atexit
 import gc
 import importlib
 import sys
@@ -39,5 +40,6 @@ def quick_imports() -> Iterator[None]:
         deferred.withdraw()
         if len(sys.modules) > n_modules:
             gc.freeze()
+            atexit.register(gc.freeze)  # for what is imported later
         if collecting:
             gc.enable()

@@ -49,6 +49,12 @@ def plot_images(images: Mapping[str, Array], side: float = 4.5) -> Figure:
     return figure
 
 
+def plot_atoms(atoms: Array, patch_shape: Sequence[int] | None) -> Figure:
+    """Draw the mosaic of atoms that come by falling strength."""
+    layout = "strongest first" if patch_shape else "one a row, strongest first"
+    return plot_images({f"{len(atoms)} atoms, {layout}": atom_mosaic(atoms, patch_shape)}, 6)
+
+
 def plot_codes(codes: Array, n_samples: int, n_atoms: int) -> Figure:
     """Draw the first rows and columns of n_samples × n_atoms codes, as traces of equal height."""
     n_rows, n_traces = codes.shape

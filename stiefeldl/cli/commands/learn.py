@@ -6,6 +6,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from stiefeldl.cli.painter import Painter
 from stiefeldl.cli.startup import quick_imports
 from stiefeldl.cli.terminal import COUNT, PATH, jobs_option, json_option, with_input_options
 
@@ -48,9 +49,11 @@ def learn(source: Path | None, **options: Any) -> None:
     model.npz, atoms.png, convergence.png, and rebuilt.png for images or codes.png for a matrix.
     Ctrl-C saves the best model so far.
     """
-    with quick_imports():
-        from stiefeldl.cli.jobs.learn import run
-
     source_of = click.get_current_context().get_parameter_source
     given = {name for name in options if source_of(name) is not ParameterSource.DEFAULT}
-    run(source, given, **options)
+    with Painter() as painter:
+        with quick_imports():
+            from stiefeldl.cli.jobs.learn import run
+
+        report = run(source, given, painter, **options)
+    print(report)

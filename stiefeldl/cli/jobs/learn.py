@@ -18,6 +18,7 @@ from stiefeldl.cli.jobs.learn_report import (
     measure_held_out,
     summary,
 )
+from stiefeldl.cli.painter import Painter
 from stiefeldl.cli.samples import read_samples
 from stiefeldl.cli.terminal import complain, prepare_outputs, progress, to_json
 from stiefeldl.dictionary.complete import CompleteDictionaryLearning
@@ -42,6 +43,7 @@ _BLOCKS_AT_ONCE = 64
 def run(
     source: Path | None,
     given: Collection[str],
+    painter: Painter,
     *,
     out: Path,
     patch_size: int,
@@ -54,8 +56,8 @@ def run(
     scheduler: str | None,
     as_json: bool,
     **parameters: Any,
-) -> None:
-    """Read, learn, save, score and draw. `given` names the options that the user set."""
+) -> str:
+    """Read, learn, save, score and draw, and return the report. `given` names the options set."""
     samples = read_samples(source, patch_size, key, transpose)
     if samples.matrix is not None and (remove_mean or stride):
         raise ValueError("--remove-mean and --stride are for images, but INPUT is a matrix.")
@@ -78,9 +80,9 @@ def run(
         held = isinstance(X, Patches) and math.prod(X.shape) <= _HELD_ENTRIES
         data = X.read(slice(None), 1.0, np.float32) if held else X
         seconds, trace = _fit(model, data, files[0])
+        draw_model(painter, model, X, trace, files[1], files[2])
         count = min(nonzero or math.ceil(X.shape[1] / 8), len(model.components_))
         bases, scores = measure(model, data, getattr(X, "patch_shape", None), count)
-    draw_model(model, X, trace, files[1], files[2])
     result = model.result_
     report = {
         "input": samples.name,
@@ -101,13 +103,13 @@ def run(
         "files": files,
     }
     if samples.images:
+        draw_rebuilt(painter, samples.images[0], X, bases, count, files[3])
         report["held_out_psnr"] = measure_held_out(model, samples.images, X, count)
-        draw_rebuilt(samples.images[0], X, bases, count, files[3])
     else:
-        draw_codes(model, samples.matrix, files[3])
+        draw_codes(painter, model, samples.matrix, files[3])
     if write_codes:
         _write_codes(model, samples.matrix, files[4])
-    print(to_json(report) if as_json else summary(report))
+    return to_json(report) if as_json else summary(report)
 
 
 def _patches(images: list[Array], size: int, stride: int | None, remove_mean: bool) -> Patches:

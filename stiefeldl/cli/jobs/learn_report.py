@@ -10,6 +10,7 @@ from sklearn.base import clone
 
 from stiefeldl.blocks import Rows, as_rows
 from stiefeldl.blocks.first_look import open_rows
+from stiefeldl.cli.painter import Painter
 from stiefeldl.cli.terminal import format_table
 from stiefeldl.coding.encode import sparse_encode
 from stiefeldl.coding.shrinkage import keep_largest
@@ -19,8 +20,6 @@ from stiefeldl.dictionary.holdout import split_patches
 from stiefeldl.imaging.files import full_scale
 from stiefeldl.imaging.patches import Patches, tile, untile
 from stiefeldl.metrics import decibels, psnr
-from stiefeldl.plots import save_figure
-from stiefeldl.plots.dictionaries import atom_mosaic, plot_codes, plot_convergence, plot_images
 from stiefeldl.validation import Array
 
 # The held-out figure comes from a second fit, on about this many patches with those held out, and
@@ -106,23 +105,28 @@ def measure_held_out(
 
 
 def draw_model(
-    model: Any, X: Any, trace: list[tuple[float, float]], atoms: Path, convergence: Path
+    painter: Painter,
+    model: Any,
+    X: Any,
+    trace: list[tuple[float, float]],
+    atoms: Path,
+    convergence: Path,
 ) -> None:
     """Draw the atoms, and the `trace` of times and residuals."""
-    mosaic = atom_mosaic(model.components_, getattr(X, "patch_shape", None))
-    layout = "strongest first" if isinstance(X, Patches) else "one a row, strongest first"
-    save_figure(plot_images({f"{len(model.components_)} atoms, {layout}": mosaic}, 6), atoms)
+    painter.draw(atoms, "plot_atoms", model.components_, getattr(X, "patch_shape", None))
     seconds, residuals = zip(*(trace or [(0, model.result_.stationarity)]), strict=True)
-    save_figure(plot_convergence(seconds, residuals, model.n_iter_ or 1, model.tol), convergence)
+    painter.draw(convergence, "plot_convergence", seconds, residuals, model.n_iter_ or 1, model.tol)
 
 
-def draw_codes(model: Any, X: Any, path: Path) -> None:
+def draw_codes(painter: Painter, model: Any, X: Any, path: Path) -> None:
     """Draw the strongest atoms' codes of the first samples."""
     codes = model.transform(np.asarray(X[:_DRAWN_SAMPLES]))
-    save_figure(plot_codes(codes[:, :_DRAWN_ATOMS], X.shape[0], codes.shape[1]), path)
+    painter.draw(path, "plot_codes", codes[:, :_DRAWN_ATOMS], X.shape[0], codes.shape[1])
 
 
-def draw_rebuilt(image: Array, X: Patches, bases: dict[str, Basis], count: int, path: Path) -> None:
+def draw_rebuilt(
+    painter: Painter, image: Array, X: Patches, bases: dict[str, Basis], count: int, path: Path
+) -> None:
     """Magnify the image's busiest part, as it is and as each basis rebuilds it from few atoms."""
     detail, count = _busiest(image, X.size) / full_scale(image), math.ceil(_DETAIL_SHARE * count)
     tiles = tile(detail, X.size)
@@ -131,7 +135,7 @@ def draw_rebuilt(image: Array, X: Patches, bases: dict[str, Basis], count: int, 
     for name, basis in bases.items():
         rebuilt = untile(basis.rebuild(tiles - means, count) + means, detail.shape, X.size)
         pictures[f"{name}, {count} a patch: {psnr(detail, rebuilt):.2f} dB"] = rebuilt
-    save_figure(plot_images(pictures, 3.6), path)
+    painter.draw(path, "plot_images", pictures, 3.6)
 
 
 def _busiest(image: Array, size: int) -> Array:
