@@ -28,20 +28,25 @@ METHOD = """A tie is within 15%. `make bench` writes this page from the output o
 Each ratio is from one run on one machine, with compile time left out. On a shared virtual machine,
 times vary by about a quarter between runs.
 
-Check that every library gets a good BLAS kernel. The OpenBLAS inside SPAMS does not know recent
-processors, and falls back to a slow kernel unless `OPENBLAS_CORETYPE` names one."""
+The OpenBLAS inside SPAMS does not know recent processors, and would fall back to a slow kernel. So
+it is given NumPy's, through `OPENBLAS_CORETYPE`."""
 
 
-def machine(peers):
+def blas_kernels(modules, env=None):
+    """Return the names of the BLAS kernels that a new process gets by importing `modules`."""
+    probe = (
+        f"import {modules}, threadpoolctl; "
+        "print(*sorted({str(pool.get('architecture')) for pool in threadpoolctl.threadpool_info()"
+        " if pool['user_api'] == 'blas'}))"
+    )
+    return subprocess.check_output([sys.executable, "-c", probe], text=True, env=env).split()
+
+
+def machine(peers, env):
     """Describe the processor, the BLAS kernels in use, and the versions."""
     details = Path("/proc/cpuinfo")
     names = re.findall(r"model name\s*: (.*)", details.read_text()) if details.exists() else []
-    probe = (
-        f"import scipy.linalg, threadpoolctl{', spams' * ('spams-bin' in peers)}; "
-        "print(*sorted({str(pool.get('architecture')) for pool in threadpoolctl.threadpool_info()"
-        " if pool['user_api'] == 'blas'}), sep=' and ', end='')"
-    )
-    kernels = subprocess.check_output([sys.executable, "-c", probe], text=True)
+    kernels = " and ".join(blas_kernels("scipy.linalg" + ", spams" * ("spams-bin" in peers), env))
     versions = ", ".join(f"{name} {version(name)}" for name in ["numpy", "numba", *peers])
     return (
         f"{names[0] if names else platform.processor()}, {len(os.sched_getaffinity(0))} cores, "
@@ -64,16 +69,17 @@ def overview(sections):
 def main(names):
     if unknown := set(names) - set(SECTIONS):
         sys.exit(f"No benchmark {', '.join(unknown)}; choose from {', '.join(SECTIONS)}.")
+    env = {"OPENBLAS_CORETYPE": blas_kernels("numpy")[0]} | dict(os.environ)
     for name in names or SECTIONS:
         heading, peers = SECTIONS[name]
         # A process each, so that no peer's threads or imports linger into the next.
         tables = subprocess.check_output(
-            [sys.executable, "-m", f"benchmarks.{name}"], encoding="utf-8"
+            [sys.executable, "-m", f"benchmarks.{name}"], encoding="utf-8", env=env
         )
         print(tables, flush=True)
         page = PAGE.read_text(encoding="utf-8") if PAGE.exists() else ""
         sections = dict(part.strip().split("\n\n", 1) for part in page.split("\n## ")[1:])
-        sections[heading] = f"{machine(peers)}\n\n{for_users(tables)}"
+        sections[heading] = f"{machine(peers, env)}\n\n{for_users(tables)}"
         parts = [
             f"## {title}\n\n{sections[title]}"
             for title, _ in SECTIONS.values()

@@ -137,7 +137,7 @@ def spams_pipeline(observed, sigma):
 
 def denoising():
     denoise(noisy("boat", 25)[1][:99, :99], 25)
-    rows, gains, wins = [], [], []
+    rows, gains, leads, ratios = [], [], [], []
     for name, published in PUBLISHED_KSVD.items():
         for sigma, ksvd in zip((5, 10, 15, 20, 25, 50), [*published, None], strict=True):
             clean, observed = noisy(name, sigma)
@@ -146,7 +146,8 @@ def denoising():
             )
             score, peer = psnr(clean, mine, 255), psnr(clean, other, 255)
             gains += [score - ksvd] if ksvd else []
-            wins.append(score > peer and ours < theirs)
+            leads.append(score - peer)
+            ratios.append(theirs / ours)
             cells = [
                 f"{score:.2f}",
                 f"{ksvd or '–'}",
@@ -155,6 +156,8 @@ def denoising():
                 f"{theirs / ours:.1f}×",
             ]
             rows.append([f"{name}, σ = {sigma}", *cells])
+    wins = [lead > 0 and ratio > 1 for lead, ratio in zip(leads, ratios, strict=True)]
+    ratio = np.exp(np.log(ratios).mean())
     yield Table(
         "Denoising",
         "Default `denoise`, given σ, unclipped. The SPAMS pipeline is `trainDL` (ℓ1, 250 batches) "
@@ -169,6 +172,14 @@ def denoising():
         )
         + " "
         + target("better and faster than SPAMS", f"so in {sum(wins)} of {len(wins)}", all(wins)),
+        [
+            standing(
+                "Denoising, in time",
+                "A SPAMS pipeline",
+                f"{speed(ratio)}, for {np.mean(leads):+.2f} dB",
+                ratio,
+            )
+        ],
     )
 
 
@@ -199,7 +210,7 @@ def against_bm3d():
         # A tenth of a decibel counts as a lead.
         [
             standing(
-                "Denoising white noise",
+                "Denoising, in quality",
                 "BM3D",
                 f"{lead:+.2f} dB, at {speed(1 / np.mean(shares))}",
                 10**lead,

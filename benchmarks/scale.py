@@ -127,29 +127,30 @@ def large_photo():
 
 
 def first_run():
-    rows = {}
+    rows, installed = {}, dict(os.environ)
+    installed.pop("PYTHONDONTWRITEBYTECODE", None)  # pip compiles an installed package's modules
     for command in ("learn", "road"):
         with tempfile.TemporaryDirectory() as folder:
             run = partial(
                 subprocess.run,
                 [sys.executable, "-m", "stiefeldl", command],
                 cwd=folder,
-                env=os.environ | {"NUMBA_CACHE_DIR": folder},
+                env=installed | {"NUMBA_CACHE_DIR": folder},
                 check=True,
                 capture_output=True,
             )
-            rows[command] = timed(run)[0], timed(run, 3)[0]
+            rows[command] = timed(run)[0], timed(run, 5)[0]
     cold, warm = rows["learn"]
     yield Table(
         "The first run, and compile time",
-        "Whole commands with no arguments, from an empty compile cache and after it. The "
-        "difference is compile time, which no other table includes.",
+        "Whole commands with no arguments, from an empty compile cache, and the median of five "
+        "after it. The difference is compile time, which no other table includes.",
         ["command", "first run, s", "later runs, s"],
         [[f"`stiefeldl {name}`", f"{a:.1f}", f"{b:.1f}"] for name, (a, b) in rows.items()],
         target(
-            "`learn` under 20 s, then under 5 s",
+            "`learn` under 20 s, then under 3 s",
             f"{cold:.1f} and {warm:.1f} s",
-            cold < 20 and warm < 5,
+            cold < 20 and warm < 3,
         ),
     )
 
