@@ -18,6 +18,7 @@ from stiefeldl.files.fields import (
     split,
 )
 from stiefeldl.files.paths import FileFormatError, PathLike
+from stiefeldl.files.summaries import warn_of_summary, without_labelled_summary
 from stiefeldl.validation import Array
 
 __all__ = ["Table", "open_table", "read_table", "read_text"]
@@ -48,6 +49,12 @@ class Table(NamedTuple):
         """Read these columns as float64, or name the line at fault."""
         return parse_rows(self.path, self.lines, self.delimiter, self.width, list(columns))
 
+    def data(self, columns: Sequence[int]) -> Array:
+        """Read these columns as `numbers` does, and warn if a last row summarises the others."""
+        values = self.numbers(columns)
+        warn_of_summary(self.path, self.lines, values)
+        return values
+
     def columns(self) -> list[Array]:
         """Read every column, as numbers or else as text."""
         return parse_columns(self.lines, self.delimiter, self.width)
@@ -60,14 +67,14 @@ class Table(NamedTuple):
 def read_table(path: PathLike, choose: ColumnChoice | None = None) -> Array:
     """Read a table of numbers as float64, whatever its delimiter and decimal mark.
 
-    Title lines, a header, comments and columns of row numbers are left out. `choose` gets the
-    column names, if any, and the number of columns, and returns the columns to read.
+    Title lines, a header, comments, labelled totals and columns of row numbers are left out.
+    `choose` gets the column names, if any, and the number of columns, and returns those to read.
     """
     table = _, lines, delimiter, width, names, first = open_table(path)
     if choose is None:
         _warn_of_doubts(path, names, lines, delimiter, first)
-        return table.numbers(range(first, width))
-    return table.numbers([first + k for k in choose(names and names[first:], width - first)])
+        return table.data(range(first, width))
+    return table.data([first + k for k in choose(names and names[first:], width - first)])
 
 
 def open_table(path: PathLike) -> Table:
@@ -87,7 +94,7 @@ def open_table(path: PathLike) -> Table:
         names = _short_header(path, preamble[-1], lines, delimiter, width)
     if names is None and _is_numbered_header(path, lines, delimiter, width):
         lines = lines[1:]
-    lines = _counted_rows(path, preamble, lines, width)
+    lines = _counted_rows(path, preamble, without_labelled_summary(path, lines, delimiter), width)
     n_index = _count_index_columns(names or [], lines, delimiter)
     return Table(path, lines, delimiter, width, names, n_index)
 

@@ -1,4 +1,5 @@
 import csv
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -7,12 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from stiefeldl import read_points
 from stiefeldl.files.matrices import read_matrix
 from stiefeldl.files.text import read_table
 
 TABLE = np.array([[1.5, -2.25, 0.125], [1234.5, 20, -1.75], [-0.5, 3, 2e-7]])
 CSV = "1.5,-2.25,0.125\n1234.5,20,-1.75\n-0.5,3,2e-7\n"
 ROWS = CSV.splitlines()
+UTM = [5e5, 54e5, 300]
 GERMAN = CSV.replace(",", ";").replace(".", ",")
 
 
@@ -145,3 +148,48 @@ def test_a_doubtful_reading_is_announced(tmp_path, text, words):
     (tmp_path / "a.csv").write_text(text)
     with pytest.warns(UserWarning, match=words):
         read_table(tmp_path / "a.csv")
+
+
+@pytest.fixture
+def frame(rng):
+    return pd.DataFrame(rng.normal([3, -40, 0], [10, 5, 0.5], (200, 3)), columns=list("xyz"))
+
+
+@pytest.mark.parametrize("labels", [["Total"], ["mean"], ["Sum:", "Min", "Max"]])
+@pytest.mark.parametrize("index", [None, "id"])
+def test_labelled_summaries_are_left_out(labels, index, frame, read):
+    footer = "".join(f"{label},1.5,,2.5\n" for label in labels)
+    with pytest.warns(UserWarning, match="left out line 20. .* as a summary") as caught:
+        table = read(frame.to_csv(index_label=index) + "\n" + footer)
+    assert len(caught) == len(labels)
+    np.testing.assert_array_equal(table, frame)
+
+
+@pytest.mark.parametrize("summary", [["sum"], ["mean"], ["mean", "std", "max"]])
+@pytest.mark.parametrize(
+    ("digits", "origin"), [(None, 0), ("%.2f", 0), ("%g", 9e3), (None, UTM), ("%.3f", UTM)]
+)
+def test_a_summary_without_a_label_is_announced(summary, digits, origin, frame, tmp_path):
+    frame += origin
+    frame.iloc[7] = np.nan
+    rows = pd.concat([frame, frame.agg(summary)])
+    rows.to_csv(tmp_path / "a.csv", index=False, float_format=digits, na_rep="nan")
+    for reader in (read_matrix, partial(read_points, keep_invalid=True)):
+        with pytest.warns(UserWarning, match=f"line 202 as data, though it is the {summary[0]}"):
+            assert len(reader(tmp_path / "a.csv")) == len(rows)
+
+
+@pytest.mark.filterwarnings("error")
+def test_rows_that_only_resemble_a_summary_are_data(frame, read, rng):
+    centred = (frame - frame.mean()).to_numpy()
+    tables = [
+        np.vstack([centred, np.zeros(3)]),
+        np.vstack([centred + 1.2345, np.full((2, 3), 1.2345)])[np.r_[-1, :201]],
+        np.full((30, 3), 1.2345),
+        *rng.poisson(0.3, (20, 12, 40)),
+        *rng.integers(1, 4, (100, 8, 3)),
+    ]
+    for table in tables:
+        text = pd.DataFrame(table).add_prefix("c").to_csv(index=False)
+        np.testing.assert_array_equal(read(text), table)
+    assert len(read("kind,a\nmin,1.5\nodd,2.5\nmax,3.5\n", choose=lambda *_: [1])) == 3

@@ -43,7 +43,7 @@ def read_text_points(path: Path, with_fields: bool, columns: Columns | None) -> 
         axes = _chosen(path, columns, table.names, table.width)
     else:
         axes = _guessed(path, table) if table.names is None else _named(path, table)
-    points = table.numbers(axes)
+    points = table.data(axes)
     if not with_fields or table.width == 3:
         return Cloud(points)
     names = table.names or _unnamed(path, table.width, axes)
