@@ -21,7 +21,7 @@ else:
 plane = stiefeldl.fit_road_plane(points)
 print(f"{name}: normal {plane.normal.round(4)}, {plane.sensor_height:.2f} m below the sensor")
 print(f"{plane.inlier_share:.0%} of the points lie on it, at an RMS of {plane.rms_distance:.3f} m")
-print(f"{(plane.distance(points) > 0.5).sum():,} points stand more than 0.5 m above it")
+print(f"{(plane.distance(points[plane.rest]) > 0.5).sum():,} points stand more than 0.5 m above it")
 
 Path("out").mkdir(exist_ok=True)
 plot_birds_eye(points, plane, name).savefig("out/kitti_frame.png")

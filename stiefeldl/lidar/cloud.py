@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stiefeldl.lidar.points import as_points, is_open3d
+from stiefeldl.lidar.points import as_points, is_open3d, named_columns
 from stiefeldl.validation import Array
 
 COLOURS = ("red", "green", "blue")
@@ -17,7 +17,7 @@ class Cloud:
 
     Parameters
     ----------
-    points : array of shape (n_points, 3 or more), DataFrame or Open3D point cloud
+    points : array of shape (n_points, 3 or more), DataFrame, structured array or Open3D cloud
         Whatever it holds besides x, y and z becomes fields. An array's only further column is
         "intensity", and several are "column_4", "column_5" and so on.
     fields : mapping of str to array, optional
@@ -99,10 +99,10 @@ def column_names(width: int) -> list[str]:
 def _own_fields(points: Any, table: Array) -> dict[str, Any]:
     if is_open3d(points):
         return _open3d_fields(points)
-    if hasattr(points, "columns"):
-        names = [name for name in points.columns if str(name).lower() not in ("x", "y", "z")]
-        named = len(names) <= len(points.columns) - 3
-        return {str(name): points[name] for name in (names if named else list(points.columns)[3:])}
+    if columns := named_columns(points):
+        names = [name for name in columns if str(name).lower() not in ("x", "y", "z")]
+        named = len(names) <= len(columns) - 3
+        return {str(name): points[name] for name in (names if named else columns[3:])}
     return dict(zip(column_names(table.shape[1]), table[:, 3:].T, strict=True))
 
 

@@ -1,6 +1,7 @@
 """A fitted road plane, and the error that says there is none."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -20,13 +21,17 @@ class NoRoadError(ValueError):
 class RoadPlane:
     """The plane normal·x + offset = 0, and how well a scan supports it.
 
+    It unpacks as the result of Open3D's `segment_plane` does, into `coefficients` and the indices
+    of the inliers.
+
     Attributes
     ----------
     normal : ndarray of shape (3,)
         Of unit length, on the side of `up`. Always float64, which map coordinates need.
     offset : float
     inliers : ndarray of bool
-        For each row given, whether it lies within `threshold` of the plane. False for NaN rows.
+        For each row given, whether it lies within `threshold` of the plane. False for missing
+        returns.
     inlier_share : float
         The inliers' share of the points fitted to, which leave out NaN and (0, 0, 0) rows.
     rms_distance : float
@@ -46,6 +51,15 @@ class RoadPlane:
     tilt: float
     threshold: float
     result: Result | None = field(default=None, repr=False)
+    _returns: Array | bool = field(default=True, repr=False)
+
+    def __iter__(self) -> Iterator[Array]:
+        return iter((self.coefficients, np.flatnonzero(self.inliers)))
+
+    @property
+    def rest(self) -> Array:
+        """The mask of the other points. Unlike `~inliers`, it leaves out missing returns."""
+        return self._returns & ~self.inliers
 
     @property
     def sensor_height(self) -> float:

@@ -1,9 +1,11 @@
 """Point clouds in memory: their validation, and the passes over all of their points."""
 
 from collections.abc import Callable
+from os import PathLike
 from typing import Any
 
 import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
 
 from stiefeldl.compiled import exact_kernel
 from stiefeldl.validation import Array, finite_array, float_dtype, real_array
@@ -19,19 +21,33 @@ def is_open3d(points: Any) -> bool:
     return type(points).__module__.startswith("open3d") and "PointCloud" in type(points).__name__
 
 
+def named_columns(points: Any) -> list[Any]:
+    """Return the names of a DataFrame's columns or of a structured array's fields, if any."""
+    if isinstance(points, np.ndarray):
+        return list(points.dtype.names or ())
+    return list(getattr(points, "columns", ()))
+
+
 def as_points(points: Any, name: str = "points") -> Array:
-    """Return an array, a DataFrame or any cloud as floats with x, y and z in front."""
+    """Return an array, a table or any cloud as floats with x, y and z in front."""
+    if isinstance(points, str | PathLike):
+        raise ValueError(f"{name} is the path {str(points)!r}; read it with read_cloud first.")
     if is_open3d(points):
         if hasattr(points, "points"):
             points = np.asarray(points.points)
         else:
             points = np.empty((0, 3)) if points.is_empty() else points.point.positions.cpu().numpy()
-    elif hasattr(points, "columns"):
-        columns = {str(column).lower(): column for column in points.columns}
-        if columns.keys() >= set("xyz"):
-            points = points[[columns[axis] for axis in "xyz"]]
+    elif (columns := {str(key).lower(): key for key in named_columns(points)}).keys() >= set("xyz"):
+        points = points[[columns[axis] for axis in "xyz"]]
+        if isinstance(points, np.ndarray):
+            points = structured_to_unstructured(points)
     if getattr(points, "shape", ())[:1] == (0,):
         raise ValueError(f"{name} is empty, but a plane needs at least three points.")
+    if len(shape := getattr(points, "shape", ())) == 3 and shape[2] >= 3:
+        raise ValueError(
+            f"{name} must be 2-D, but has shape {shape}; reshape an organised cloud to "
+            f"(-1, {shape[2]}), and its masks back to {shape[:2]}."
+        )
     array = real_array(points, name, [2])
     n_rows, n_columns = array.shape
     if n_columns < 3 or (n_rows <= _MAX_TRANSPOSED_ROWS and n_columns > _MAX_ATTRIBUTES):
@@ -46,13 +62,15 @@ def measure_each(measure: Callable[[Array], Array], points: Any) -> Array:
     """Apply a function of a validated cloud to any cloud, to one point or to none."""
     if np.shape(points)[:1] == (0,):
         return np.empty(0)
-    if np.ndim(points) == 1:
+    if np.ndim(points) == 1 and not named_columns(points):
         return measure(as_points([points]))[0]
     return measure(as_points(points))
 
 
 def unit_vector(vector: Any, name: str) -> Array:
     """Validate a direction in space, and scale it to unit length."""
+    if isinstance(vector, str):
+        raise ValueError(f"{name} must be three numbers, such as (0, -1, 0), but is {vector!r}.")
     direction = finite_array(vector, name, [1]).astype(np.float64)
     if direction.shape != (3,) or not direction.any():
         raise ValueError(f"{name} must be three numbers that are not all zero, but is {vector!r}.")
@@ -112,12 +130,13 @@ def find_returns(points: Array) -> Array:
 
 
 def mark_inliers(
-    points: Array, returns: Array, plane: Array, threshold: float
+    points: Array, returns: Array, fitted: Array, plane: Array, threshold: float
 ) -> tuple[Array, int, float]:
-    """Mark the inliers; count those among the `returns`, and sum their squared distances."""
+    """Mark the inliers among the `returns`; count the `fitted` ones, and sum their squares."""
     # Summed as integers, which is exact in any order.
     inliers, scale = np.empty(len(points), np.bool_), 2**62 / len(points) / threshold**2
-    count, squares = _mark_inliers(flat(points), returns, plane, threshold, scale, inliers)
+    count, squares = _mark_inliers(flat(points), fitted, plane, threshold, scale, inliers)
+    inliers &= returns
     return inliers, count, squares / scale
 
 
@@ -142,7 +161,7 @@ def _mark_returns(values: Array, returns: Array) -> tuple[int, int]:
 @exact_kernel
 def _mark_inliers(
     values: Array,
-    returns: Array,
+    fitted: Array,
     plane: Array,
     threshold: float,
     scale: float,
@@ -154,7 +173,7 @@ def _mark_inliers(
         x, y, z = point_at(values, i)
         distance = a * x + b * y + c * z + offset
         inside = abs(distance) <= threshold
-        counted = inside & returns[i]
+        counted = inside & fitted[i]
         inliers[i] = inside
         count += counted
         squares += int(distance * distance * scale if counted else 0.0)

@@ -40,7 +40,6 @@ from stiefeldl.lidar.point_files import (
     read_points,
     write_cloud,
 )
-from stiefeldl.lidar.points import find_returns
 from stiefeldl.lidar.road import check_settings
 from stiefeldl.validation import Array
 
@@ -163,16 +162,15 @@ class ScanJob(ABC, Generic[Found]):
         return found, plane, record | self.measure(found, points, classes)
 
     def _write(self, title: str, cloud: Cloud, found: Found, files: dict[str, Path]) -> None:
-        returns = find_returns(cloud.points)
         if self.clouds:
-            for kind, chosen in ((self.kind, found.inliers), ("rest", ~found.inliers)):
-                if (chosen := chosen & returns).any():
+            for kind, chosen in ((self.kind, found.inliers), ("rest", found.rest)):
+                if chosen.any():
                     write_cloud(files[kind], cloud[chosen])
                 else:  # several formats cannot hold an empty cloud
                     complain(f"{title}: no points for {files.pop(kind)}, so not written.", "note")
         if self.mask:
             with atomic_path(files["mask"]) as temporary:
-                np.save(temporary, found.inliers & returns)
+                np.save(temporary, found.inliers)
         if self.picture:
             from stiefeldl.plots import save_figure
             from stiefeldl.plots.road import plot_birds_eye

@@ -51,6 +51,11 @@ class Ground:
     _frame: Array = field(repr=False)
     _field: Array = field(repr=False)
 
+    @property
+    def rest(self) -> Array:
+        """The mask of the obstacles. Unlike `~inliers`, it leaves out missing returns."""
+        return (self.plane.inliers | self.plane.rest) & ~self.inliers
+
     def distance(self, points: Any) -> Array:
         """Return the signed height of each point, or of one, above the surface, in their unit.
 
@@ -101,7 +106,8 @@ def segment_ground(
     Warns
     -----
     UserWarning
-        If the cloud is too wide to be one scan from the ground, as an airborne tile is.
+        If the cloud is too wide to be one scan from the ground, as an airborne tile is, or if
+        `threshold` is so large beside it that any plane would do.
 
     Examples
     --------
@@ -113,12 +119,13 @@ def segment_ground(
     """
     threshold, sky, max_tilt = check_settings(method, threshold, up, max_tilt)
     cloud = packed(as_points(points))
-    returns, sample = scan = sample_scan(cloud, None, _PLANE_SHARE * threshold)
+    scan = sample_scan(cloud, None, _PLANE_SHARE * threshold)
+    returns, sample = scan.returns, scan.sample
     doubt = _doubt(sample, threshold)
     if where is not None:
         scan = sample_scan(cloud, where, sample.unit)
     try:
-        plane = fit_to_sample(cloud, *scan, method, sky, max_tilt, random_state, threshold)
+        plane = fit_to_sample(scan, method, sky, max_tilt, random_state, threshold)
     except NoRoadError as error:
         raise NoRoadError(f"{error} {doubt}".strip()) from None
     if doubt:

@@ -1,7 +1,9 @@
 """`fit_road_plane`: validate, sample, find the plane and label every point."""
 
 import math
-from typing import Any
+import warnings
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,6 +37,15 @@ _LINE_WIDTH = 1e-4
 _SKEW = np.array([1, np.e, np.pi, 0]) ** 0.5
 
 
+class Scan(NamedTuple):
+    """Points, the masks of their returns and of those to fit to, and a sample of the latter."""
+
+    points: Array
+    returns: Array
+    fitted: Array
+    sample: Sample
+
+
 def fit_road_plane(
     points: Any,
     *,
@@ -50,9 +61,9 @@ def fit_road_plane(
     Parameters
     ----------
     points : array of shape (n_points, 3 or more), Cloud, DataFrame or Open3D point cloud
-        x, y and z come first, or are a DataFrame's columns of those names. Rows with NaN or
-        infinity and repeated (0, 0, 0) are missing returns, and play no part in the fit. Nor
-        does the order of the rows.
+        x, y and z come first, or have those names in a DataFrame or a structured array. Rows with
+        NaN or infinity and repeated (0, 0, 0) are missing returns, and play no part in the fit.
+        Nor does the order of the rows.
     method : str, default "auto"
         "auto" refines DPCP's planes of a sample. Any `solver` of `DPCP`, such as "pennmf", "psgm",
         "irls", "dpcp-d", "rpca" or "ransac", runs as published on all points, with no refinement.
@@ -79,6 +90,11 @@ def fit_road_plane(
     ValueError
         If there are fewer than three points, or they lie on a line.
 
+    Warns
+    -----
+    UserWarning
+        If `threshold` is so large beside the scan that any plane would do.
+
     Examples
     --------
     >>> from stiefeldl import simulate_street
@@ -87,56 +103,55 @@ def fit_road_plane(
     (3, 1.7)
     """
     threshold, sky, max_tilt = check_settings(method, threshold, up, max_tilt)
-    cloud = packed(as_points(points))
-    returns, sample = sample_scan(cloud, where, threshold)
-    return fit_to_sample(cloud, returns, sample, method, sky, max_tilt, random_state, threshold)
+    scan = sample_scan(packed(as_points(points)), where, threshold)
+    return fit_to_sample(scan, method, sky, max_tilt, random_state, threshold)
 
 
-def sample_scan(cloud: Array, where: ArrayLike | None, threshold: float) -> tuple[Array, Sample]:
+def sample_scan(cloud: Array, where: ArrayLike | None, threshold: float) -> Scan:
     """Mark the rows to fit to, and draw their sample."""
     returns = find_returns(cloud)
-    if where is not None:
-        returns &= as_mask(where, "where", len(cloud))
-    if (n_returns := int(np.count_nonzero(returns))) < 3:
+    fitted = returns if where is None else returns & as_mask(where, "where", len(cloud))
+    if (n_fitted := int(np.count_nonzero(fitted))) < 3:
         raise ValueError(
-            f"A plane needs at least three points, but got {n_returns}"
-            + (" besides NaN, (0, 0, 0) and masked rows." if n_returns < len(cloud) else ".")
+            f"A plane needs at least three points, but got {n_fitted}"
+            + (" besides NaN, (0, 0, 0) and masked rows." if n_fitted < len(cloud) else ".")
         )
-    return returns, draw_sample(cloud, returns, threshold)
+    return Scan(cloud, returns, fitted, draw_sample(cloud, fitted, threshold))
 
 
 def fit_to_sample(
-    cloud: Array,
-    returns: Array,
-    sample: Sample,
-    method: str,
-    sky: Array,
-    max_tilt: float,
-    random_state: Seed,
-    given: float,
+    scan: Scan, method: str, sky: Array, max_tilt: float, random_state: Seed, given: float
 ) -> RoadPlane:
-    """Fit with checked settings, at the sample's unit. A refusal quotes the `given` threshold."""
+    """Fit with checked settings, at the sample's unit. A message quotes the `given` threshold."""
+    cloud, returns, fitted, sample = scan
     search, result = Search(sample.coordinates, sky, max_tilt, sample.sensor), None
     level = f"within {max_tilt:g}° of up"
     if method == "auto":
         if (found := search.find_road()) is None:
-            raise _refusal(sample, f"No plane {level} has real support", given)
+            raise _refusal(sample, f"No plane {level} has real support{_beyond(search)}", given)
         plane = sample.to_scan(found)
     else:
-        plane, result = _published_plane(cloud[returns, :3], sample, method, random_state)
+        plane, result = _published_plane(cloud[fitted, :3], sample, method, random_state)
         plane *= math.copysign(1, plane[:3] @ sky)
         if not search.accepts(sample.from_scan(plane)):
             raise _refusal(sample, f"{method} found no plane with real support {level}", given)
-    inliers, count, squares = mark_inliers(cloud, returns, plane, sample.unit)
+    if sample.is_within_a_unit:
+        warnings.warn(
+            f"Half of the points lie within {called('threshold')} ({given:g}) of their centre, so "
+            "any plane through it would hold them. Is it in the points' unit?",
+            stacklevel=3,
+        )
+    inliers, count, squares = mark_inliers(cloud, returns, fitted, plane, sample.unit)
     return RoadPlane(
         normal=plane[:3],
         offset=float(plane[3]),
         inliers=inliers,
-        inlier_share=count / int(np.count_nonzero(returns)),
+        inlier_share=count / int(np.count_nonzero(fitted)),
         rms_distance=math.sqrt(squares / count) if count else math.nan,
         tilt=angle_between(plane[:3], sky),
         threshold=sample.unit,
         result=result,
+        _returns=returns,
     )
 
 
@@ -165,6 +180,15 @@ def _published_plane(
     )
     normals, offsets, result = fit_subspace(problem, method)
     return np.append(normals, offsets), result
+
+
+def _beyond(search: Search) -> str:
+    """Describe the plane that a search at any tilt finds, if it is too steep."""
+    plane = replace(search, max_tilt=90).find_road()
+    if plane is None or search.is_level(plane):
+        return ""
+    normal = ", ".join(f"{round(value, 2) + 0:g}" for value in plane[:3])
+    return f", but one at {angle_between(plane[:3], search.up):.1f}° has, with normal ({normal})"
 
 
 def _refusal(sample: Sample, cause: str, threshold: float) -> ValueError:

@@ -35,6 +35,13 @@ class Sample(NamedTuple):
         origin = -self.centre / self.unit
         return origin if np.abs(origin).max() <= np.abs(self.coordinates).max() else None
 
+    @property
+    def is_within_a_unit(self) -> bool:
+        """Whether most of the points are as near to the centre as an inlier is to its plane."""
+        leading = self.coordinates[:, :_CENTRE_SIZE]
+        near = np.einsum("ij,ij->j", leading, leading) <= 1
+        return bool(2 * np.count_nonzero(near) > len(near))
+
     def to_scan(self, plane: Array) -> Array:
         """Express a plane of the sample in the scan's frame."""
         return np.append(plane[:3], self.unit * plane[3] - plane[:3] @ self.centre)

@@ -10,7 +10,7 @@ import numpy as np
 
 from stiefeldl.lidar.road.refinement import recentre, refine
 from stiefeldl.lidar.road.starts import dpcp_planes
-from stiefeldl.lidar.road.support import MIN_SHARE, is_surface, rate_planes
+from stiefeldl.lidar.road.support import MIN_SHARE, is_slice, is_surface, rate_planes
 from stiefeldl.validation import Array
 
 # Candidates are found on this many points, and then rated, and the best refined, on all of them.
@@ -42,17 +42,21 @@ class Search:
     def find_road(self) -> Array | None:
         """Return the best supported plane within the tilt, if there is one."""
         sample = np.ascontiguousarray(self.sample[:, :_SEARCH_SIZE])
-        normals, ground = self._normals(sample)
+        normals, walls, ground = self._normals(sample)
         starts = _slide_down(ground, normals)
         starts = np.concatenate([starts, refine(ground, starts, self.up, _SINKING)])
-        planes = refine(ground, starts, self.up, _NARROWING)
-        scores = rate_planes(self.sample, planes, self.sensor) * self.is_level(planes)
+        planes = np.vstack([refine(ground, starts, self.up, _NARROWING), *walls])
+        ratings, level = rate_planes(self.sample, planes, self.sensor), self.is_level(planes)
+        scores = ratings * level
         for best in np.argsort(-scores, kind="stable")[: np.count_nonzero(scores)]:
             if not is_surface(self.sample, planes[best]):
                 continue
             polished = refine(self.sample, planes[[best]], self.up, _POLISHING)
             plane = recentre(self.sample, polished, _CENTRING)[0]
-            if self.is_level(plane) and is_surface(self.sample, plane):
+            if not (self.is_level(plane) and is_surface(self.sample, plane)):
+                continue
+            steeper = planes[~level & (ratings > scores[best])]
+            if not any(is_slice(self.sample, plane, surface) for surface in steeper):
                 return plane
         return None
 
@@ -66,9 +70,9 @@ class Search:
         cosines = np.minimum(np.abs(planes[..., :3] @ self.up), 1)
         return np.arccos(cosines) <= math.radians(self.max_tilt)
 
-    def _normals(self, sample: Array) -> tuple[Array, Array]:
-        """Return normals to start from, and the sample less the walls that DPCP finds first."""
-        normals = [self.up]
+    def _normals(self, sample: Array) -> tuple[Array, list[Array], Array]:
+        """Return normals to start from, the walls that DPCP finds first, and the rest."""
+        normals, walls = [self.up], []
         for _ in range(_MAX_WALLS + 1):
             planes = dpcp_planes(sample)
             level = self.is_level(planes)
@@ -80,10 +84,12 @@ class Search:
             if self.is_level(wall):
                 normals.append(wall[:3])
                 break
+            walls.append(wall)
             if rest.sum() < 3:
                 break
             sample = sample.compress(rest, axis=1)
-        return np.array([math.copysign(1, normal @ self.up) * normal for normal in normals]), sample
+        upwards = np.array([math.copysign(1, normal @ self.up) * normal for normal in normals])
+        return upwards, walls, sample
 
 
 def _slide_down(sample: Array, normals: Array) -> Array:

@@ -31,6 +31,8 @@ _MIN_ASPECT = 1e-4
 _CLEAR = 3
 # A plane above the sensor is a ceiling unless it is far better supported than any below.
 _CEILING_DISCOUNT = 0.1
+# The cosine of 45°. A surface that crosses more steeply fills the slices beside a plane as well.
+_GRAZING = 0.5**0.5
 
 
 def rate_planes(sample: Array, planes: Array, sensor: Array | None) -> Array:
@@ -61,6 +63,17 @@ def is_surface(sample: Array, plane: Array) -> bool:
             return False
     thickness, width, length = np.linalg.eigvalsh(band_moments(sample, plane[None], 1, 1)[1][0])
     return bool(width > max(_MIN_WIDTH**2 * thickness, _MIN_ASPECT**2 * length))
+
+
+def is_slice(sample: Array, plane: Array, surface: Array) -> bool:
+    """Tell whether a plane owes most of its inliers to a surface that it grazes.
+
+    A scan is densest by the sensor, so such a slice can stand out from those beside it.
+    """
+    if abs(plane[:3] @ surface[:3]) < _GRAZING:
+        return False
+    inliers = sample[:, np.abs(plane[:3] @ sample + plane[3]) <= 1]
+    return bool(np.mean(np.abs(surface[:3] @ inliers + surface[3]) <= 1) > 0.5)
 
 
 def _open_ground(sample: Array, plane: Array) -> Array:

@@ -79,6 +79,7 @@ def test_order_and_missing_returns_change_nothing(hills, rng):
     order = rng.permutation(len(points))
     clean, mixed = segment_ground(hills.points), segment_ground(points[order])
     np.testing.assert_array_equal(mixed.inliers, np.pad(clean.inliers, (0, len(missing)))[order])
+    np.testing.assert_array_equal(mixed.rest, np.pad(~clean.inliers, (0, len(missing)))[order])
     np.testing.assert_array_equal(mixed.distance(hills.points), clean.distance(hills.points))
     assert mixed.inlier_share == clean.inlier_share == clean.inliers.mean()
 
@@ -117,6 +118,8 @@ def test_what_is_no_scan_from_the_ground_is_called_so(hills, rng):
         segment_ground(tile)
     with pytest.raises(NoRoadError, match=r"threshold \(0.2\) is not in their unit"):
         segment_ground(1000 * hills.points)
+    with pytest.warns(UserWarning, match=r"within threshold \(200\)"):
+        segment_ground(hills.points, threshold=200)
     with pytest.raises(ValueError, match="threshold"):
         segment_ground(tile, threshold=-1)
 

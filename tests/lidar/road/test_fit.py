@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 from sklearn.metrics import f1_score, roc_auc_score
 
-from stiefeldl import DPCP, NoRoadError, fit_road_plane, score_road_plane, simulate_street
+from stiefeldl import DPCP, Cloud, NoRoadError, fit_road_plane, score_road_plane, simulate_street
 from stiefeldl.lidar.labelled import labelled_scans
 from stiefeldl.lidar.road import ROAD_METHODS
 from stiefeldl.lidar.road.starts import dpcp_planes
@@ -90,7 +90,58 @@ def test_missing_returns_change_nothing_and_the_mask_lines_up(street, missing, r
     plane, clean = fit_road_plane(points), fit_road_plane(street.points)
     np.testing.assert_array_equal(plane.coefficients, clean.coefficients)
     np.testing.assert_array_equal(np.flatnonzero(plane.inliers), kept[clean.inliers])
+    np.testing.assert_array_equal(np.flatnonzero(plane.rest), kept[~clean.inliers])
     assert plane.inlier_share == clean.inlier_share
+
+
+def test_missing_returns_are_no_road_in_a_frame_on_the_road(street):
+    points = np.vstack([np.zeros((99, 3)), street.points + HEIGHT * UP])
+    plane = fit_road_plane(points, where=points[:, 0] > 0)
+    near = np.abs(plane.distance(points)) <= 0.15
+    assert near[:99].all()
+    np.testing.assert_array_equal(plane.inliers, np.pad(near[99:], (99, 0)))
+    np.testing.assert_array_equal(plane.rest, np.pad(~near[99:], (99, 0)))
+
+
+def test_a_plane_unpacks_as_open3ds_does(street):
+    cloud = open3d.geometry.PointCloud(open3d.utility.Vector3dVector(street.points.astype(float)))
+    (a, b, c, d), indices = fit_road_plane(cloud)
+    near = np.abs(np.asarray(cloud.points) @ [a, b, c] + d) <= 0.15
+    np.testing.assert_array_equal(cloud.select_by_index(indices).points, street.points[near])
+    tensor = open3d.t.geometry.PointCloud.from_legacy(cloud).select_by_index(indices)
+    np.testing.assert_array_equal(tensor.point.positions.numpy(), street.points[near])
+
+
+def test_a_structured_array_is_read_by_its_names(street):
+    x, y, z = street.points.T
+    rows = np.rec.fromarrays([np.arange(len(x)), z, x, y], names="t,z,x,y")
+    plane, expected = fit_road_plane(rows), fit_road_plane(street.points)
+    np.testing.assert_array_equal(plane.distance(rows), expected.distance(street.points))
+    cloud = Cloud(rows)
+    assert cloud.points.dtype == np.float32
+    np.testing.assert_array_equal(cloud.points, street.points)
+    np.testing.assert_array_equal(cloud["t"], rows.t)
+
+
+@pytest.mark.parametrize("threshold", [20, 150])
+def test_a_threshold_in_a_smaller_unit_is_announced(street, threshold):
+    with pytest.warns(UserWarning, match=rf"threshold \({threshold}\).*unit"):
+        fit_road_plane(street.points, threshold=threshold)
+
+
+@pytest.mark.parametrize("max_tilt", [5, 30])
+@pytest.mark.parametrize("excess", [1.5, 3])
+@pytest.mark.parametrize("axis", "xy")
+def test_a_road_that_is_too_steep_is_named_and_not_sliced(street, max_tilt, excess, axis):
+    points = Rotation.from_euler(axis, max_tilt + excess, degrees=True).apply(street.points)
+    with pytest.raises(NoRoadError, match=f"but one at {max_tilt + excess:.1f}° has"):
+        fit_road_plane(points, max_tilt=max_tilt)
+
+
+def test_max_tilt_chooses_the_flat_before_a_larger_ramp(rng):
+    points = level(rng, 9000, -HEIGHT)
+    points[:, 2] += np.tan(np.radians(10)) * np.maximum(points[:, 0] + 10, 0)
+    assert_road(fit_road_plane(points, max_tilt=5))
 
 
 def test_missing_returns_that_were_moved_into_a_map_frame(street):
@@ -223,6 +274,8 @@ LINE = np.outer(np.linspace(-9, 9, 300), [1, 0.3, 0.1]) + 2
         (LINE.astype(np.float32), "on a line"),
         (np.ones((9, 3)), "on a line"),
         (LINE.T, "transpose"),
+        (LINE.reshape(10, 30, 3), r"organised cloud to \(-1, 3\)"),
+        ("scan.pcd", "read_cloud"),
         (LINE[:, :2], "x, y and z"),
     ],
 )
@@ -233,7 +286,14 @@ def test_points_that_define_no_plane(points, cause, method):
 
 @pytest.mark.parametrize(
     "setting",
-    [{"up": (0, 0, 0)}, {"threshold": 0}, {"max_tilt": 91}, {"method": "x"}, {"where": [True]}],
+    [
+        {"up": (0, 0, 0)},
+        {"up": "z"},
+        {"threshold": 0},
+        {"max_tilt": 91},
+        {"method": "x"},
+        {"where": [True]},
+    ],
 )
 def test_bad_settings_are_named(setting, street):
     with pytest.raises(ValueError, match=next(iter(setting))):
