@@ -36,16 +36,17 @@ def without_labelled_summary(
 ) -> list[Line]:
     """Leave out the last rows if they start with a word such as "Total", and no other row does."""
 
-    def is_labelled(line: Line) -> bool:
-        return bool(_LABEL.fullmatch(next(filter(None, split(line.text, delimiter)), "")))
+    def label(line: Line) -> str:
+        first = next(filter(None, split(line.text, delimiter)), "")
+        return first if _LABEL.fullmatch(first) else ""
 
     end = len(lines)
-    while end and is_labelled(lines[end - 1]):
+    while end and label(lines[end - 1]):
         end -= 1
-    if not 0 < len(lines) - end <= min(_MAX_FOOTER, end) or any(map(is_labelled, lines[:end])):
+    if not 0 < len(lines) - end <= min(_MAX_FOOTER, end) or any(map(label, lines[:end])):
         return lines
     for line in lines[end:]:
-        message = f"{path}: left out line {line.number} ({line.text[:30]!r}) as a summary."
+        message = f"{path}: left out line {line.number} ({label(line)}) as a summary."
         warnings.warn(message, stacklevel=2)
     return lines[:end]
 

@@ -41,9 +41,10 @@ def as_points(points: Any, name: str = "points") -> Array:
         points = points[[columns[axis] for axis in "xyz"]]
         if isinstance(points, np.ndarray):
             points = structured_to_unstructured(points)
-    if getattr(points, "shape", ())[:1] == (0,):
+    shape: tuple[int, ...] = getattr(points, "shape", ())
+    if shape[:1] == (0,):
         raise ValueError(f"{name} is empty, but a plane needs at least three points.")
-    if len(shape := getattr(points, "shape", ())) == 3 and shape[2] >= 3:
+    if len(shape) == 3 and shape[2] >= 3:
         raise ValueError(
             f"{name} must be 2-D, but has shape {shape}; reshape an organised cloud to "
             f"(-1, {shape[2]}), and its masks back to {shape[:2]}."
