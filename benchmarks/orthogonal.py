@@ -117,7 +117,7 @@ def best_terms_psnr(X, W, count):
 
 
 def barbara():
-    rows, met = [], []
+    rows, met, ratios = [], [], []
     for remove_mean, floor in ((False, 31.1), (True, 31.7)):
         X = patches("barbara", 8, remove_mean)
         ours, model = timed(partial(Learner().fit, X), 3)
@@ -128,6 +128,7 @@ def barbara():
 
         theirs, (reached, W) = timed(peer)
         quality = best_terms_psnr(X, model.components_.T, 8)
+        ratios.append(theirs / ours)
         met.append(model.result_.converged and quality >= floor and theirs / ours >= 20)
         rows.append(
             [
@@ -145,6 +146,14 @@ def barbara():
         ["patches", "ours", "pymanopt CG", "speed-up"],
         rows,
         target("converged, 31.1 and 31.7 dB, and 20×", f"so in {sum(met)} of 2", all(met)),
+        [
+            standing(
+                "A basis for all patches of a photograph",
+                "pymanopt's CG",
+                f"{speed(min(ratios))} or more",
+                min(ratios),
+            )
+        ],
     )
 
 
