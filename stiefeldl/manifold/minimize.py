@@ -90,10 +90,10 @@ def minimize(
 
     def solve_from(start: Any) -> Result:
         cost = Cost(objective, space)
-        result = run(cost, start, solver, stopping, check)
+        result, point = run(cost, start, solver, stopping, check)
         is_alone = check and n_starts == 1 and result.converged
         try:
-            return mention_other_component(cost, result, stopping) if is_alone else result
+            return mention_other_component(cost, result, point, stopping) if is_alone else result
         except KeyboardInterrupt:  # the solution stands
             raise Interrupted(replace(result, status=Status.INTERRUPTED)) from None
 
@@ -113,4 +113,4 @@ def solve(
     """Minimise `objective` from a feasible float64 matrix, with no validation."""
     space = as_manifold(objective, start, None, "start")
     solver = solver_for(method, space, options or {})
-    return run(Cost(objective, space), space.enter(start), solver, stopping, check)
+    return run(Cost(objective, space), space.enter(start), solver, stopping, check)[0]

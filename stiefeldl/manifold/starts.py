@@ -10,6 +10,7 @@ from stiefeldl.manifold.constraints.manifold import Manifold
 from stiefeldl.manifold.cost import Cost
 from stiefeldl.manifold.driver import Stopping
 from stiefeldl.manifold.geometry import sym
+from stiefeldl.manifold.objective import Point
 from stiefeldl.manifold.result import Interrupted, Result, Status
 from stiefeldl.manifold.run.steps import run
 from stiefeldl.manifold.solvers.pennmf import pennmf
@@ -61,19 +62,18 @@ def _better(first: Result, second: Result) -> Result:
     return second if second.fun < first.fun or np.isnan(first.fun) else first
 
 
-def mention_other_component(cost: Cost, result: Result, stopping: Stopping) -> Result:
-    """Add to the message if the cost is plainly lower at the other determinant."""
-    manifold, before = cost.manifold, cost.n_evals
-    W = manifold.enter(result.x)
-    if (mirror := manifold.reflect(W)) is None or getattr(W, "ndim", 0) != 2:
+def mention_other_component(cost: Cost, result: Result, point: Point, stopping: Stopping) -> Result:
+    """Add to the message if the cost is plainly lower at the determinant that `point` lacks."""
+    W, before = point.W, cost.n_evals
+    if getattr(W, "ndim", 0) != 2 or (mirror := cost.manifold.reflect(W)) is None:
         return result
     with np.errstate(all="ignore"):
-        point, other = cost.unguarded(W), cost.unguarded(mirror)
+        other = cost.unguarded(mirror)
         margin, lowest = max(cost.noise(point), _SAME_VALUE * point.radial), other.value
     if not abs(other.value - point.value) <= margin:  # if it is, the columns' signs do not matter
         axis = np.linalg.eigh(sym(point.multipliers))[1][:, -1:]  # the best to first order
         scouting = replace(stopping, max_iter=_SCOUTING_STEPS, callback=None)
-        scouted = run(cost, W - 2 * W @ axis @ axis.T, pennmf, scouting, check=False)
+        scouted, _ = run(cost, W - 2 * W @ axis @ axis.T, pennmf, scouting, check=False)
         lowest = np.fmin(lowest, scouted.fun * cost.factor)
     message = result.message
     if lowest < point.value - margin:

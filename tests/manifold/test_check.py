@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from sklearn.datasets import load_wine
 
 from stiefeldl import Euclidean, LmNorm, Status, make_planted_dictionary, minimize, recovery_error
-from tests.manifold.costs import METHODS, least_squares, off_span, trace
+from tests.manifold.costs import METHODS, hermitian, least_squares, off_span, trace
 from tests.problems import brockett, orthonormal
 
 every_method = pytest.mark.parametrize("method", METHODS)
@@ -257,6 +257,30 @@ def test_a_gradient_that_lacks_a_term_does_not_converge(seed):
         result = minimize(fun, orthonormal(rng, 10, 2))
         assert result.status is Status.STALLED
         assert "gradient" in result.message
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("weight", "matters"), [(1e-2, True), (1e-7, False)])
+def test_a_forgotten_regulariser_counts_if_it_moves_the_optimum(seed, weight, matters):
+    """Most directions are stiff, so along a random one the error is slight beside the curvature."""
+    rng = np.random.default_rng(seed)
+    A, R = np.diag(np.r_[1.0:5, 100:116]), weight * hermitian(rng, 20)
+    moved = off_span(np.linalg.eigh(A + R)[1][:, :2], np.eye(20, 2))
+    assert moved > 1e-2 if matters else moved < 1e-5
+    fun = lambda W: (trace(A + R)(W)[0], trace(A)(W)[1])  # noqa: E731
+    result = minimize(fun, np.eye(20, 2), max_iter=20)
+    assert result.converged != matters
+    assert ("disagrees" in result.message) == matters
+
+
+@pytest.mark.parametrize("flaw", ["noise", "rounded"])
+def test_poor_values_are_not_blamed_on_the_gradient(rng, flaw):
+    def fun(W):
+        value, gradient = trace(DESCENDING)(W)
+        return value + 1e-7 * rng.normal() if flaw == "noise" else round(value, 5), gradient
+
+    for _ in range(10):
+        assert minimize(fun, np.eye(10, 2)[::-1] + 1e-8, max_iter=0).converged
 
 
 def test_float32_costs_take_few_evaluations(rng):

@@ -34,6 +34,15 @@ def test_components_of_equal_worth_are_not_mentioned(rng):
     assert "component" not in minimize(brockett(rng, 5, 5)[0], np.eye(5)).message
 
 
+def test_the_solution_is_evaluated_once(rng):
+    seen = []
+    target = nearest(reflection(rng, 3))
+    result = minimize(lambda W: seen.append(W) or target(W), np.eye(3))
+    assert "other component" in result.message
+    assert sum(np.array_equal(W, result.x) for W in seen) == 1
+    assert result.n_evals == len(seen)
+
+
 def test_both_components_of_a_factor_are_searched(rng):
     Q = reflection(rng, 3)
 

@@ -58,19 +58,30 @@ class Check:
         self.near_enough = math.sqrt(tol) / 10
         self.earlier: Point | None = None  # the way from here is along the softest directions
         self.failure: Verdict | None = None
-        self.first_value = math.nan
+        self.first_value, self.stalled_at = math.nan, math.inf
         self.n_failures, self.softest, self.wanted = 0, 0.0, math.inf
 
-    def note(self, point: Point, residual: float) -> None:
-        """Take in a point that the solver has passed."""
+    def on_the_way(self, point: Point, residual: float) -> Verdict:
+        """Judge a solver's point if it meets `tol`, and what the last failure asked of it."""
         if math.isnan(self.first_value):
             self.first_value = point.value
         if residual > 100 * self.tol and self.failure is None:
             self.earlier = point
+        if residual <= self.tol and (
+            self.failure is None or norm(point.coordinates * point.units) <= self.wanted
+        ):
+            return self(point)
+        return self.failure or Verdict()
 
-    def is_due(self, point: Point) -> bool:
-        """Tell whether the gradient has fallen as far as the last failure asked."""
-        return self.failure is None or norm(point.coordinates * point.units) <= self.wanted
+    def at_stall(self, point: Point, residual: float) -> Verdict | None:
+        """Judge a point that the solver cannot leave, unless it is no better than the last such."""
+        if residual > max(self.tol, self.stalled_at / 2):
+            return None
+        self.stalled_at = residual
+        verdict = self(point, is_stalled=True)
+        if residual > self.tol:  # the status says it all, so only the way on matters
+            self.failure, verdict = None, verdict._replace(doubt="")
+        return verdict
 
     def __call__(self, point: Point, is_stalled: bool = False) -> Verdict:
         """Judge a feasible point."""
@@ -103,15 +114,37 @@ class Check:
         )
         # Off a stationary point, even a symmetry has a curvature of the gradient's size.
         flat = 0.0 if is_last else 2 * slope
-        if self.near_enough < math.inf and gradient_is_wrong(hessian):
-            self.softest = self.wanted = 0.0
-            return Verdict(doubt="The gradient disagrees with the values; see check_gradient.")
-        budget, is_bounded = self._budget(hessian, slope), self.cost.manifold.is_bounded
+        budget = self._budget(hessian, slope)
         survey = self._survey(hessian, flat, budget)
-        if (verdict := self._leave_saddle(hessian, survey, flat)) is not None:
-            return verdict
         if self.near_enough == math.inf:
-            return Verdict()
+            return self._leave_saddle(hessian, survey, flat) or Verdict()
+        return (
+            self._by_slopes(hessian, survey)
+            or self._leave_saddle(hessian, survey, flat)
+            or self._by_newton(hessian, survey, flat, budget, is_last)
+        )
+
+    def _by_slopes(self, hessian: Hessian, survey: Solution) -> Verdict | None:
+        """Refuse a gradient whose error moves the optimum by more than is near enough.
+
+        An error e moves it by H⁻¹e. The survey's x is H⁻¹b, so ⟨e, x⟩ is a sample of that move.
+        """
+        if survey.flat is None and survey.x.any():
+            is_wrong = gradient_is_wrong(hessian, survey.x, self.near_enough)
+        else:  # with no inverse to go by, the curvature of a random direction stands for all
+            side = hessian.point.random_step(np.random.default_rng(self.n_failures))
+            is_wrong = gradient_is_wrong(hessian, side, self.near_enough * self.cost.stiffness)
+        if not is_wrong:
+            return None
+        self.softest = self.wanted = 0.0
+        return Verdict(doubt="The gradient disagrees with the values; see check_gradient.")
+
+    def _by_newton(
+        self, hessian: Hessian, survey: Solution, flat: float, budget: int, is_last: bool
+    ) -> Verdict:
+        """Measure the distance by a Newton step, which is also the way on if that is too long."""
+        point, is_bounded = hessian.point, self.cost.manifold.is_bounded
+        slope = norm(hessian.gradient)
         if self.earlier is not None:
             hessian.sample(point.since(self.earlier) / point.units, flat)
         is_flat = survey.flat is not None or hessian.softest <= max(flat, hessian.resolution)

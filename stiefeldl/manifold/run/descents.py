@@ -15,8 +15,9 @@ _ANGLES = (1.0, 0.1, 0.01, 0.001)
 _FREE_LENGTHS = (1e-4, 1e-5, 1e-6)
 # Curvature this many times the resolution below zero is trusted where values cannot confirm it.
 _PLAINLY_CONCAVE = 1000
-# A wrong gradient must show at both of these steps, as noise in the values would not.
-_SLOPE_STEPS = (1e-4, 1e-2)
+# Slopes are compared over a step of the rounding error to this power: 1e-4 in float64. A wrong
+# gradient is as wrong at these shares of it, within this part, as truncation and noise are not.
+_SLOPE_POWER, _SLOPE_SHARES, _SAME_GAP = 2 / 7, (0.3, 0.1), 0.25
 # A step that has lowered the cost is stretched by this factor, so many times at the most.
 _STRETCH, _MAX_STRETCHES = 4, 30
 
@@ -49,18 +50,21 @@ def falls_by(hessian: Hessian, direction: Array, amount: float) -> Point | None:
     return found
 
 
-def gradient_is_wrong(hessian: Hessian) -> bool:
-    """Tell whether the values slope where the gradient says that they are level."""
-    direction = hessian.point.random_step(np.random.default_rng(0))
-    if not direction.any():
+def gradient_is_wrong(hessian: Hessian, direction: Array, bearable: float) -> bool:
+    """Tell whether the values show an error e in the gradient, with |⟨e, direction⟩| > bearable."""
+    if not (length := norm(direction)):
         return False
-    direction /= norm(direction)
-    gaps = []
-    for step in _SLOPE_STEPS:
-        ends = [hessian.along(sign * step * direction) for sign in (1, -1)]
-        ahead, behind = (float(end.coordinates.dot(direction * hessian.units)) for end in ends)
-        gaps.append((ends[0].value - ends[1].value) / (2 * step) - (ahead + behind) / 2)
-        allowance = abs(ahead - behind) + hessian.cost.noise(hessian.point) / step
-        if len(gaps) == 1 and not abs(gaps[0]) > allowance:
-            return False
-    return abs(gaps[1] - gaps[0]) < abs(gaps[0]) / 2
+    unit, cost = direction / length, hessian.cost
+    step = cost.objective.rounding**_SLOPE_POWER
+    gap = _slope_gap(hessian, unit, step)
+    return abs(gap) > bearable / length + cost.noise(hessian.point) / step and all(
+        abs(_slope_gap(hessian, unit, share * step) - gap) < _SAME_GAP * abs(gap)
+        for share in _SLOPE_SHARES
+    )
+
+
+def _slope_gap(hessian: Hessian, unit: Array, step: float) -> float:
+    """Return the values' slope less the gradient's, or 0 if the values are too coarse to differ."""
+    ahead, behind = (hessian.along(sign * step * unit) for sign in (1, -1))
+    claimed = float((ahead.coordinates + behind.coordinates).dot(unit * hessian.units)) / 2
+    return (rise := ahead.value - behind.value) and rise / (2 * step) - claimed

@@ -23,8 +23,10 @@ from stiefeldl.manifold.solvers import Solver
 _OUTGROWN = 1e-20
 
 
-def run(cost: Cost, start: Any, solver: Solver, stopping: Stopping, check: bool) -> Result:
-    """Minimise from a feasible W."""
+def run(
+    cost: Cost, start: Any, solver: Solver, stopping: Stopping, check: bool
+) -> tuple[Result, Point]:
+    """Minimise from a feasible W, and return the result with the point that it describes."""
     checker = Check(cost, stopping.tol, stopping.is_out_of_time) if check else None
     steps = Steps(cost, stopping.tol, checker, stopping.callback is not None)
     # A trial step may leave the cost's domain, which is no matter for a warning.
@@ -32,7 +34,7 @@ def run(cost: Cost, start: Any, solver: Solver, stopping: Stopping, check: bool)
         np.errstate(all="ignore"),
         single_threaded_blas() if cost.objective.threaded else nullcontext(),
     ):
-        return drive(steps.of(solver, start), stopping, steps.finish)
+        return drive(steps.of(solver, start), stopping, steps.finish), steps.last
 
 
 class Steps:
@@ -43,7 +45,7 @@ class Steps:
 
     def __init__(self, cost: Cost, tol: float, check: Check | None, is_watching: bool) -> None:
         self.cost, self.tol, self.check, self.is_watching = cost, tol, check, is_watching
-        self.n_iter, self.verdict, self.stalled_at = -1, Verdict(), math.inf
+        self.n_iter, self.verdict = -1, Verdict()
 
     def of(self, solver: Solver, start: Any) -> Iterator[Iterate]:
         """Yield the start and each iterate, until there is no way on."""
@@ -80,9 +82,7 @@ class Steps:
         self.last, self.verdict = point, Verdict()
         self.best.offer(point)
         if self.check is not None:
-            self.check.note(point, residual)
-            is_due = residual <= self.tol and self.check.is_due(point)
-            self.verdict = self.check(point) if is_due else self.check.failure or self.verdict
+            self.verdict = self.check.on_the_way(point, residual)
         return self._describe(point, residual)
 
     def _revive(self) -> bool:
@@ -96,13 +96,10 @@ class Steps:
         if residual > self.tol and self.last.slope < _OUTGROWN * self.learned_at:
             self.cost.scaling, self.learned_at = None, self.last.slope
             return True
-        if self.check is None or residual > max(self.tol, self.stalled_at / 2):
+        if self.check is None or (verdict := self.check.at_stall(self.last, residual)) is None:
             return False
-        self.stalled_at = residual
-        self.verdict = self.check(self.last, is_stalled=True)
-        if residual > self.tol:  # the status says it all
-            self.check.failure, self.verdict = None, self.verdict._replace(doubt="")
-        return self.verdict.onward is not None
+        self.verdict = verdict
+        return verdict.onward is not None
 
     def finish(self, state: Iterate) -> Iterate:
         """Return the best feasible point, measured."""
@@ -113,7 +110,7 @@ class Steps:
             residual = self.cost.reprobe(point)
             if self.check and residual <= self.tol and self.verdict == Verdict():
                 self.verdict = self.check(point)
-        self.is_watching = True
+        self.last, self.is_watching = point, True
         final = self._describe(point, residual)
         return replace(final, feasibility=self.cost.manifold.feasibility(final.x))
 
