@@ -53,6 +53,21 @@ def test_a_shallow_saddle_of_a_large_problem_is_left():
     assert result.fun == pytest.approx(1)
 
 
+@pytest.mark.parametrize("n", [3, 6, 500])
+@pytest.mark.parametrize("stiffest", [1, 100])
+def test_an_inflection_that_is_approached_from_above_is_passed(n, stiffest):
+    weights = np.r_[0, 0, np.geomspace(1, stiffest, n - 2)]
+
+    def fun(w):
+        gradient = 2 * weights * w
+        gradient[0] = 3 * w[0] ** 2
+        return w[0] ** 3 + weights @ w**2, gradient
+
+    result = minimize(fun, np.r_[0.1, 1, np.full(n - 2, 0.1 / n)])
+    assert result.converged
+    assert result.fun == pytest.approx(-1)
+
+
 def test_the_check_can_be_switched_off():
     result = minimize(trace(DESCENDING), np.eye(10, 2), check=False)
     assert (result.converged, result.fun, result.n_evals) == (True, 19, 3)

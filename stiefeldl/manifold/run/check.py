@@ -17,7 +17,7 @@ from stiefeldl.manifold.curvature.scaling import newton_step
 from stiefeldl.manifold.frames import join, split
 from stiefeldl.manifold.geometry import norm
 from stiefeldl.manifold.objective import Point
-from stiefeldl.manifold.run.descents import falls_by, gradient_is_wrong, off_saddle
+from stiefeldl.manifold.run.descents import falls_beyond, falls_by, gradient_is_wrong, off_saddle
 from stiefeldl.manifold.run.hessian import Hessian, Solution
 from stiefeldl.manifold.solvers.line_search import backtrack
 from stiefeldl.validation import Array
@@ -101,8 +101,11 @@ class Check:
         if not (self.failure and self.earlier and self.softest and self.cost.manifold.is_bounded):
             return None
         distance = norm(point.coordinates * point.units) / self.softest
-        is_nearby = norm(point.since(self.earlier) / point.units) <= _NEARBY
-        return Verdict(distance) if is_nearby and distance <= self.near_enough else None
+        way = point.since(self.earlier) / point.units
+        if not (norm(way) <= _NEARBY and distance <= self.near_enough):
+            return None
+        hessian = Hessian(self.cost, point, self.is_late)
+        return self._past_optimum(hessian, way) or Verdict(distance)
 
     def _by_products(self, point: Point, is_stalled: bool) -> Verdict:
         hessian = Hessian(self.cost, point, self.is_late)
@@ -167,7 +170,11 @@ class Check:
         else:
             is_solved = newton.residual <= self.softest * (self.near_enough - distance)
         if is_solved:
-            return (not is_bounded and self._by_value(hessian, newton)) or Verdict(distance)
+            return (
+                self._past_optimum(hessian, newton.x)
+                or (not is_bounded and self._by_value(hessian, newton))
+                or Verdict(distance)
+            )
         self.wanted = max(self.softest * self.near_enough, hessian.noise)
         found = backtrack(self.cost, point, newton.x * point.units, point.value)
         if distance > self.near_enough:
@@ -226,6 +233,16 @@ class Check:
         doubt = "The gradient is small, but the point is a saddle or a maximum."
         return Verdict(lower[1], doubt, lower[0])
 
+    def _past_optimum(self, hessian: Hessian, way: Array) -> Verdict | None:
+        """Look past an inflection, as of x³, which curves like a minimum on its upper side."""
+        lower = falls_beyond(hessian, way, _NEARBY + 2 * self.near_enough)
+        return lower and self._still_falls(hessian, lower, math.inf)
+
+    def _still_falls(self, hessian: Hessian, lower: Point, wanted: float) -> Verdict:
+        self.softest, self.wanted = 0.0, wanted
+        distance = norm(lower.since(hessian.point) / hessian.units)
+        return Verdict(distance, "The gradient is small, but the cost still falls.", lower)
+
     def _by_value(self, hessian: Hessian, newton: Solution) -> Verdict | None:
         """A free factor's distance has no natural unit, so its cost must be level within `tol`."""
         point, cost = hessian.point, self.cost
@@ -234,9 +251,7 @@ class Check:
         amount = self.tol * size + cost.objective.rounding * rounding
         for direction in (newton.x, newton.flat, hessian.gradient):
             if direction is not None and (lower := falls_by(hessian, direction, amount)):
-                self.softest, self.wanted = 0.0, norm(hessian.gradient) / 100
-                doubt = "The gradient is small, but the cost still falls."
-                return Verdict(norm(lower.since(point) / point.units), doubt, lower)
+                return self._still_falls(hessian, lower, norm(hessian.gradient) / 100)
         return None
 
 

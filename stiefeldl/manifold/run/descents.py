@@ -17,7 +17,7 @@ _FREE_LENGTHS = (1e-4, 1e-5, 1e-6)
 _PLAINLY_CONCAVE = 1000
 # Slopes are compared over a step of the rounding error to this power: 1e-4 in float64. A wrong
 # gradient is as wrong at these shares of it, within this part, as truncation and noise are not.
-_SLOPE_POWER, _SLOPE_SHARES, _SAME_GAP = 2 / 7, (0.3, 0.1), 0.25
+_SLOPE_POWER, _SLOPE_SHARES, _SAME_GAP = 2 / 7, (0.3, 0.2, 0.1, 0.05), 0.25
 # A step that has lowered the cost is stretched by this factor, so many times at the most.
 _STRETCH, _MAX_STRETCHES = 4, 30
 
@@ -42,7 +42,24 @@ def falls_by(hessian: Hessian, direction: Array, amount: float) -> Point | None:
     """Return a point that is lower by `amount`, if the slope along `direction` delivers one."""
     if not (slope := direction.dot(hessian.gradient)):
         return None
-    step, lowest, found = direction * (-2 * amount / slope), hessian.point.value - amount, None
+    return _follow(hessian, direction * (-2 * amount / slope), hessian.point.value - amount)
+
+
+def falls_beyond(hessian: Hessian, direction: Array, length: float) -> Point | None:
+    """Return a lower point, if value and gradient agree that the cost falls `length` away."""
+    if not (size := norm(direction)):
+        return None
+    point, step = hessian.point, direction * (length / size)
+    trial = hessian.along(step)
+    is_lower = trial.is_finite and trial.value < point.value - hessian.cost.noise(point)
+    if not (is_lower and trial.coordinates.dot(step * hessian.units) < 0):
+        return None
+    return _follow(hessian, _STRETCH * step, trial.value) or trial
+
+
+def _follow(hessian: Hessian, step: Array, lowest: float) -> Point | None:
+    """Stretch `step` for as long as the value falls, from below `lowest`."""
+    found = None
     for _ in range(_MAX_STRETCHES):
         if not ((trial := hessian.along(step)).is_finite and trial.value < lowest):
             break
