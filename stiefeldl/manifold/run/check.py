@@ -236,7 +236,7 @@ class Check:
     def _past_optimum(self, hessian: Hessian, way: Array) -> Verdict | None:
         """Look past an inflection, as of x³, which curves like a minimum on its upper side."""
         lower = falls_beyond(hessian, way, _NEARBY + 2 * self.near_enough)
-        return lower and self._still_falls(hessian, lower, math.inf)
+        return None if lower is None else self._still_falls(hessian, lower, math.inf)
 
     def _still_falls(self, hessian: Hessian, lower: Point, wanted: float) -> Verdict:
         self.softest, self.wanted = 0.0, wanted

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from stiefeldl.manifold.geometry import norm
 from stiefeldl.manifold.objective import Point
 from stiefeldl.manifold.run.hessian import Hessian
