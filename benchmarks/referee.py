@@ -42,9 +42,9 @@ def gradient_norm(cost, W, G):
     return norm(G - W * np.sum(W * G, axis=0) if cost.unit_columns else tangent(W, G))
 
 
-def ours(cost, start, own_stop=False):
+def ours(cost, start, own_stop=False, check=True):
     settings = {} if own_stop else {"tol": 0, "max_iter": MAX_EVALUATIONS}
-    return stiefeldl.minimize(cost.fun, start, manifold=manifold_of(cost), **settings)
+    return stiefeldl.minimize(cost.fun, start, manifold=manifold_of(cost), check=check, **settings)
 
 
 def _pymanopt(optimizer, cost, start, own_stop):

@@ -136,14 +136,45 @@ def own_stop():
                 )
             left = gradient_norm(cost, W, cost.fun(W)[1]) / first
             cells.append(f"{1e3 * seconds:,.0f} ms, {left:.0e}, {ending}")
-        rows.append([cost.name, *cells])
+        checked, plain = (ours(cost, start, own_stop=True, check=c).n_evals for c in (True, False))
+        rows.append([cost.name, *cells, f"{plain:,} + {checked - plain:,}"])
     yield Table(
         "The same problems, each solver to its own stop",
         "Default settings, from one start: the time, the gradient left as a share of the start's, "
-        "and why it stopped. Our time includes the check of convergence.",
-        ["problem", "ours", "pymanopt CG", "trust regions"],
+        "and why it stopped. Our time includes the check of convergence. The last column has "
+        "our evaluations with `check=False`, and those that the check adds.",
+        ["problem", "ours", "pymanopt CG", "trust regions", "evaluations + check"],
         rows,
         target("all converge", f"{n_converged} of {len(rows)}", n_converged == len(rows)),
+    )
+
+
+def scaled_rows(n=20):
+    rows = []
+    for exponent in (2, 4, 6, 8):
+        generator = np.random.default_rng(0)
+        P = generator.standard_normal((5 * n, n)) * np.geomspace(1, 10 ** (exponent / 2), n)
+        best, start = map(stiefeldl.Rotations(n).random_point, (0, 1))
+        gram, cells = P.T @ P, []
+        # Transposed, the same problem has its scales on the columns.
+        for turn in (np.asarray, np.transpose):
+
+            def fun(W, gram=gram, best=best, turn=turn):
+                error = turn(W) - best
+                product = gram @ error
+                return np.vdot(error, product) / 2, turn(product)
+
+            result = stiefeldl.minimize(fun, turn(start))
+            off = np.linalg.norm(turn(result.x) - best)
+            cells.append(f"{result.n_iter:,}, {off:.0e}, {result.status}")
+        rows.append([f"1e{exponent}", *cells])
+    yield Table(
+        "A square matrix with badly scaled rows",
+        f"Procrustes, min ‖PW − Y‖ over {n}×{n} orthogonal W, where the columns of P differ in "
+        "scale. Default settings, from one start: the steps, the distance from the exact answer, "
+        "and why it stopped.",
+        ["largest variance over least", "solved for W", "solved for Wᵀ"],
+        rows,
     )
 
 
@@ -212,4 +243,4 @@ def general_costs():
 
 
 if __name__ == "__main__":
-    report(real_problems, own_stop, stacks, long_stacks, general_costs)
+    report(real_problems, own_stop, scaled_rows, stacks, long_stacks, general_costs)
