@@ -50,7 +50,8 @@ def minimize(
         Draws the starts.
     tol : float, default 1e-6
         Converged means `stationarity(fun, x) <= tol`, which is a relative measure, and that the
-        check finds no saddle and an optimum within √tol/10 radians.
+        check finds no saddle, no error in the gradient that matters, and an optimum within
+        √tol/10 radians.
     check : bool, default True
         False spares the check's evaluations, and trusts the small gradient.
     max_iter : int, default 10000

@@ -89,7 +89,7 @@ class Objective(ABC):
         return near.as_probe() if near.is_finite else Probe()
 
     def rough_residual(self, point: Point, probe: Probe) -> float:
-        """Return `residual`, or a quicker bound on it from below."""
+        """Return `residual`, or a quicker bound on it from below for the same `probe`."""
         return self.residual(point, probe)
 
     def residual(self, point: Point, probe: Probe) -> float:

@@ -34,7 +34,7 @@ class Iterate:
     fun : float
         The cost there.
     stationarity : float
-        The relative residual that is compared with `tol`.
+        The relative residual that is compared with `tol`. Above `tol` it may be an estimate.
     feasibility : float
         How far `x` is outside its constraints.
     n_evals, n_iter : int
