@@ -288,6 +288,15 @@ def test_a_forgotten_regulariser_counts_if_it_moves_the_optimum(seed, weight, ma
     assert ("disagrees" in result.message) == matters
 
 
+def test_a_stall_blames_the_gradient_only_if_it_is_wrong(rng):
+    right, start = trace(DESCENDING), orthonormal(rng, 10, 2)
+    flipped = minimize(lambda W: (right(W)[0], -right(W)[1]), start)
+    exacting = minimize(brockett(rng, 10, 2)[0], start, tol=0)
+    assert flipped.status is exacting.status is Status.STALLED
+    assert "disagrees" in flipped.message
+    assert "disagrees" not in exacting.message
+
+
 @pytest.mark.parametrize("flaw", ["noise", "rounded"])
 def test_poor_values_are_not_blamed_on_the_gradient(rng, flaw):
     def fun(W):

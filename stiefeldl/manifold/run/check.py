@@ -37,6 +37,7 @@ _CLEARLY_NEGATIVE = -0.05
 _NEARBY = 0.01
 # A run that has failed this many checks is not getting anywhere.
 _MAX_FAILURES = 25
+_WRONG_GRADIENT = "The gradient disagrees with the values; see check_gradient."
 
 
 class Verdict(NamedTuple):
@@ -79,7 +80,8 @@ class Check:
             return None
         self.stalled_at = residual
         verdict = self(point, is_stalled=True)
-        if residual > self.tol:  # the status says it all, so only the way on matters
+        # The other doubts are of a small gradient, and the status says that this one is not.
+        if residual > self.tol and verdict.doubt != _WRONG_GRADIENT:
             self.failure, verdict = None, verdict._replace(doubt="")
         return verdict
 
@@ -140,7 +142,7 @@ class Check:
         if not is_wrong:
             return None
         self.softest = self.wanted = 0.0
-        return Verdict(doubt="The gradient disagrees with the values; see check_gradient.")
+        return Verdict(doubt=_WRONG_GRADIENT)
 
     def _by_newton(
         self, hessian: Hessian, survey: Solution, flat: float, budget: int, is_last: bool
