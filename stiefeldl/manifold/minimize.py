@@ -50,7 +50,8 @@ def minimize(
         Draws the starts.
     tol : float, default 1e-6
         Converged means `stationarity(fun, x) <= tol`, which is a relative measure, and that the
-        check finds no saddle and an optimum within √tol/10 radians.
+        check finds no saddle, no error in the gradient that matters, and an optimum within
+        √tol/10 radians.
     check : bool, default True
         False spares the check's evaluations, and trusts the small gradient.
     max_iter : int, default 10000
@@ -90,10 +91,10 @@ def minimize(
 
     def solve_from(start: Any) -> Result:
         cost = Cost(objective, space)
-        result = run(cost, start, solver, stopping, check)
+        result, point = run(cost, start, solver, stopping, check)
         is_alone = check and n_starts == 1 and result.converged
         try:
-            return mention_other_component(cost, result, stopping) if is_alone else result
+            return mention_other_component(cost, result, point, stopping) if is_alone else result
         except KeyboardInterrupt:  # the solution stands
             raise Interrupted(replace(result, status=Status.INTERRUPTED)) from None
 
@@ -113,4 +114,4 @@ def solve(
     """Minimise `objective` from a feasible float64 matrix, with no validation."""
     space = as_manifold(objective, start, None, "start")
     solver = solver_for(method, space, options or {})
-    return run(Cost(objective, space), space.enter(start), solver, stopping, check)
+    return run(Cost(objective, space), space.enter(start), solver, stopping, check)[0]

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from sklearn.datasets import load_wine
 
 from stiefeldl import Euclidean, LmNorm, Status, make_planted_dictionary, minimize, recovery_error
-from tests.manifold.costs import METHODS, least_squares, off_span, trace
+from tests.manifold.costs import METHODS, hermitian, least_squares, off_span, trace
 from tests.problems import brockett, orthonormal
 
 every_method = pytest.mark.parametrize("method", METHODS)
@@ -51,6 +51,21 @@ def test_a_shallow_saddle_of_a_large_problem_is_left():
     result = minimize(lambda w: (w @ (diagonal * w), 2 * diagonal * w), np.eye(3000)[1])
     assert result.converged
     assert result.fun == pytest.approx(1)
+
+
+@pytest.mark.parametrize("n", [3, 6, 500])
+@pytest.mark.parametrize("stiffest", [1, 100])
+def test_an_inflection_that_is_approached_from_above_is_passed(n, stiffest):
+    weights = np.r_[0, 0, np.geomspace(1, stiffest, n - 2)]
+
+    def fun(w):
+        gradient = 2 * weights * w
+        gradient[0] = 3 * w[0] ** 2
+        return w[0] ** 3 + weights @ w**2, gradient
+
+    result = minimize(fun, np.r_[0.1, 1, np.full(n - 2, 0.1 / n)])
+    assert result.converged
+    assert result.fun == pytest.approx(-1)
 
 
 def test_the_check_can_be_switched_off():
@@ -257,6 +272,39 @@ def test_a_gradient_that_lacks_a_term_does_not_converge(seed):
         result = minimize(fun, orthonormal(rng, 10, 2))
         assert result.status is Status.STALLED
         assert "gradient" in result.message
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("weight", "matters"), [(1e-2, True), (1e-7, False)])
+def test_a_forgotten_regulariser_counts_if_it_moves_the_optimum(seed, weight, matters):
+    """Most directions are stiff, so along a random one the error is slight beside the curvature."""
+    rng = np.random.default_rng(seed)
+    A, R = np.diag(np.r_[1.0:5, 100:116]), weight * hermitian(rng, 20)
+    moved = off_span(np.linalg.eigh(A + R)[1][:, :2], np.eye(20, 2))
+    assert moved > 1e-2 if matters else moved < 1e-5
+    fun = lambda W: (trace(A + R)(W)[0], trace(A)(W)[1])  # noqa: E731
+    result = minimize(fun, np.eye(20, 2), max_iter=20)
+    assert result.converged != matters
+    assert ("disagrees" in result.message) == matters
+
+
+def test_a_stall_blames_the_gradient_only_if_it_is_wrong(rng):
+    right, start = trace(DESCENDING), orthonormal(rng, 10, 2)
+    flipped = minimize(lambda W: (right(W)[0], -right(W)[1]), start)
+    exacting = minimize(brockett(rng, 10, 2)[0], start, tol=0)
+    assert flipped.status is exacting.status is Status.STALLED
+    assert "disagrees" in flipped.message
+    assert "disagrees" not in exacting.message
+
+
+@pytest.mark.parametrize("flaw", ["noise", "rounded"])
+def test_poor_values_are_not_blamed_on_the_gradient(rng, flaw):
+    def fun(W):
+        value, gradient = trace(DESCENDING)(W)
+        return value + 1e-7 * rng.normal() if flaw == "noise" else round(value, 5), gradient
+
+    for _ in range(10):
+        assert minimize(fun, np.eye(10, 2)[::-1] + 1e-8, max_iter=0).converged
 
 
 def test_float32_costs_take_few_evaluations(rng):

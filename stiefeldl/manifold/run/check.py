@@ -17,7 +17,7 @@ from stiefeldl.manifold.curvature.scaling import newton_step
 from stiefeldl.manifold.frames import join, split
 from stiefeldl.manifold.geometry import norm
 from stiefeldl.manifold.objective import Point
-from stiefeldl.manifold.run.descents import falls_by, gradient_is_wrong, off_saddle
+from stiefeldl.manifold.run.descents import falls_beyond, falls_by, gradient_is_wrong, off_saddle
 from stiefeldl.manifold.run.hessian import Hessian, Solution
 from stiefeldl.manifold.solvers.line_search import backtrack
 from stiefeldl.validation import Array
@@ -37,6 +37,7 @@ _CLEARLY_NEGATIVE = -0.05
 _NEARBY = 0.01
 # A run that has failed this many checks is not getting anywhere.
 _MAX_FAILURES = 25
+_WRONG_GRADIENT = "The gradient disagrees with the values; see check_gradient."
 
 
 class Verdict(NamedTuple):
@@ -58,19 +59,31 @@ class Check:
         self.near_enough = math.sqrt(tol) / 10
         self.earlier: Point | None = None  # the way from here is along the softest directions
         self.failure: Verdict | None = None
-        self.first_value = math.nan
+        self.first_value, self.stalled_at = math.nan, math.inf
         self.n_failures, self.softest, self.wanted = 0, 0.0, math.inf
 
-    def note(self, point: Point, residual: float) -> None:
-        """Take in a point that the solver has passed."""
+    def on_the_way(self, point: Point, residual: float) -> Verdict:
+        """Judge a solver's point if it meets `tol`, and what the last failure asked of it."""
         if math.isnan(self.first_value):
             self.first_value = point.value
         if residual > 100 * self.tol and self.failure is None:
             self.earlier = point
+        if residual <= self.tol and (
+            self.failure is None or norm(point.coordinates * point.units) <= self.wanted
+        ):
+            return self(point)
+        return self.failure or Verdict()
 
-    def is_due(self, point: Point) -> bool:
-        """Tell whether the gradient has fallen as far as the last failure asked."""
-        return self.failure is None or norm(point.coordinates * point.units) <= self.wanted
+    def at_stall(self, point: Point, residual: float) -> Verdict | None:
+        """Judge a point that the solver cannot leave, unless it is no better than the last such."""
+        if residual > max(self.tol, self.stalled_at / 2):
+            return None
+        self.stalled_at = residual
+        verdict = self(point, is_stalled=True)
+        # The other doubts are of a small gradient, and the status says that this one is not.
+        if residual > self.tol and verdict.doubt != _WRONG_GRADIENT:
+            self.failure, verdict = None, verdict._replace(doubt="")
+        return verdict
 
     def __call__(self, point: Point, is_stalled: bool = False) -> Verdict:
         """Judge a feasible point."""
@@ -90,8 +103,11 @@ class Check:
         if not (self.failure and self.earlier and self.softest and self.cost.manifold.is_bounded):
             return None
         distance = norm(point.coordinates * point.units) / self.softest
-        is_nearby = norm(point.since(self.earlier) / point.units) <= _NEARBY
-        return Verdict(distance) if is_nearby and distance <= self.near_enough else None
+        way = point.since(self.earlier) / point.units
+        if not (norm(way) <= _NEARBY and distance <= self.near_enough):
+            return None
+        hessian = Hessian(self.cost, point, self.is_late)
+        return self._past_optimum(hessian, way) or Verdict(distance)
 
     def _by_products(self, point: Point, is_stalled: bool) -> Verdict:
         hessian = Hessian(self.cost, point, self.is_late)
@@ -103,15 +119,37 @@ class Check:
         )
         # Off a stationary point, even a symmetry has a curvature of the gradient's size.
         flat = 0.0 if is_last else 2 * slope
-        if self.near_enough < math.inf and gradient_is_wrong(hessian):
-            self.softest = self.wanted = 0.0
-            return Verdict(doubt="The gradient disagrees with the values; see check_gradient.")
-        budget, is_bounded = self._budget(hessian, slope), self.cost.manifold.is_bounded
+        budget = self._budget(hessian, slope)
         survey = self._survey(hessian, flat, budget)
-        if (verdict := self._leave_saddle(hessian, survey, flat)) is not None:
-            return verdict
         if self.near_enough == math.inf:
-            return Verdict()
+            return self._leave_saddle(hessian, survey, flat) or Verdict()
+        return (
+            self._by_slopes(hessian, survey)
+            or self._leave_saddle(hessian, survey, flat)
+            or self._by_newton(hessian, survey, flat, budget, is_last)
+        )
+
+    def _by_slopes(self, hessian: Hessian, survey: Solution) -> Verdict | None:
+        """Refuse a gradient whose error moves the optimum by more than is near enough.
+
+        An error e moves it by H⁻¹e. The survey's x is H⁻¹b, so ⟨e, x⟩ is a sample of that move.
+        """
+        if survey.flat is None and survey.x.any():
+            is_wrong = gradient_is_wrong(hessian, survey.x, self.near_enough)
+        else:  # with no inverse to go by, the curvature of a random direction stands for all
+            side = hessian.point.random_step(np.random.default_rng(self.n_failures))
+            is_wrong = gradient_is_wrong(hessian, side, self.near_enough * self.cost.stiffness)
+        if not is_wrong:
+            return None
+        self.softest = self.wanted = 0.0
+        return Verdict(doubt=_WRONG_GRADIENT)
+
+    def _by_newton(
+        self, hessian: Hessian, survey: Solution, flat: float, budget: int, is_last: bool
+    ) -> Verdict:
+        """Measure the distance by a Newton step, which is also the way on if that is too long."""
+        point, is_bounded = hessian.point, self.cost.manifold.is_bounded
+        slope = norm(hessian.gradient)
         if self.earlier is not None:
             hessian.sample(point.since(self.earlier) / point.units, flat)
         is_flat = survey.flat is not None or hessian.softest <= max(flat, hessian.resolution)
@@ -134,7 +172,11 @@ class Check:
         else:
             is_solved = newton.residual <= self.softest * (self.near_enough - distance)
         if is_solved:
-            return (not is_bounded and self._by_value(hessian, newton)) or Verdict(distance)
+            return (
+                self._past_optimum(hessian, newton.x)
+                or (not is_bounded and self._by_value(hessian, newton))
+                or Verdict(distance)
+            )
         self.wanted = max(self.softest * self.near_enough, hessian.noise)
         found = backtrack(self.cost, point, newton.x * point.units, point.value)
         if distance > self.near_enough:
@@ -193,6 +235,16 @@ class Check:
         doubt = "The gradient is small, but the point is a saddle or a maximum."
         return Verdict(lower[1], doubt, lower[0])
 
+    def _past_optimum(self, hessian: Hessian, way: Array) -> Verdict | None:
+        """Look past an inflection, as of x³, which curves like a minimum on its upper side."""
+        lower = falls_beyond(hessian, way, _NEARBY + 2 * self.near_enough)
+        return None if lower is None else self._still_falls(hessian, lower, math.inf)
+
+    def _still_falls(self, hessian: Hessian, lower: Point, wanted: float) -> Verdict:
+        self.softest, self.wanted = 0.0, wanted
+        distance = norm(lower.since(hessian.point) / hessian.units)
+        return Verdict(distance, "The gradient is small, but the cost still falls.", lower)
+
     def _by_value(self, hessian: Hessian, newton: Solution) -> Verdict | None:
         """A free factor's distance has no natural unit, so its cost must be level within `tol`."""
         point, cost = hessian.point, self.cost
@@ -201,9 +253,7 @@ class Check:
         amount = self.tol * size + cost.objective.rounding * rounding
         for direction in (newton.x, newton.flat, hessian.gradient):
             if direction is not None and (lower := falls_by(hessian, direction, amount)):
-                self.softest, self.wanted = 0.0, norm(hessian.gradient) / 100
-                doubt = "The gradient is small, but the cost still falls."
-                return Verdict(norm(lower.since(point) / point.units), doubt, lower)
+                return self._still_falls(hessian, lower, norm(hessian.gradient) / 100)
         return None
 
 
