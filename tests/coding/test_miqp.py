@@ -85,6 +85,15 @@ def test_a_missing_solver_names_the_extra(monkeypatch):
         exact_encode([1, 2], np.eye(2), 1)
 
 
+@pytest.fixture
+def sigint_raises():
+    """A shell starts background jobs with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("sigint_raises")
 @pytest.mark.skipif(sys.platform == "win32", reason="sends itself SIGINT")
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_stops_every_solver_long_before_its_time_limit(rng, monkeypatch, n_jobs):
