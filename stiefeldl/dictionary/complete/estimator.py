@@ -43,7 +43,7 @@ class CompleteDictionaryLearning(DictionaryTransformer):
     tol : float, default 0.3
         Converged means that the next step is this share of the atoms' own statistical error.
     max_iter : int, default 200
-        Steps on the whole data.
+        Steps on the whole data, in each refinement. Most fits need one refinement.
     max_time : float, optional
         Seconds for the whole fit, checked after each iteration.
     warm_start : bool, default False
@@ -62,7 +62,7 @@ class CompleteDictionaryLearning(DictionaryTransformer):
     mean_ : ndarray of shape (n_features,)
         The offset: where the sparse codes are zero and the others are at their mean.
     n_outliers_ : int
-        Rows that were left out as wild.
+        Rows that were left out as wild, or as silence.
     result_ : Result
         The steps on the whole data, in whitened coordinates. Its `fun` is the noise relative to the
         codes: near 0 for sparse sources, and 1 for Gaussian ones.
@@ -127,6 +127,13 @@ class CompleteDictionaryLearning(DictionaryTransformer):
                     f"{fit.n_gaussian} of the {len(fit.atoms)} sources cannot be told from "
                     "Gaussian noise, so their atoms are an arbitrary mix of each other; use more "
                     f"rows, or lower {called('n_components')}.",
+                    stacklevel=2,
+                )
+            elif fit.n_tangled and fit.result.converged:
+                warnings.warn(
+                    f"{fit.n_tangled} of the {len(fit.atoms)} codes are far from independent, so "
+                    "their atoms may be mixes of the true ones; try another "
+                    f"{called('random_state')}.",
                     stacklevel=2,
                 )
         return self

@@ -1,16 +1,20 @@
 """Learning any invertible dictionary: screen, whiten, rotate, refine and order."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stiefeldl.blocks import Rows, as_rows, is_streamed, map_rows, single_threaded_blas
 from stiefeldl.blocks.first_look import draw_rows
+from stiefeldl.dictionary.complete.bounds import Bounds, find_bounds
+from stiefeldl.dictionary.complete.pairs import untangle
 from stiefeldl.dictionary.complete.refinement import refinement_steps
 from stiefeldl.dictionary.complete.rotation import rotate
 from stiefeldl.dictionary.complete.scores import fit_scores
-from stiefeldl.dictionary.complete.screening import find_screen
+from stiefeldl.dictionary.complete.screening import Screen, find_screen
 from stiefeldl.dictionary.complete.whitening import Whitening, whiten
 from stiefeldl.lengths import row_lengths, unit_rows
 from stiefeldl.manifold.driver import HALTED, Stopping, drive, until_interrupted
@@ -28,6 +32,8 @@ _CLASSING_ROWS = 16384
 _SPIKED = 25.0
 # Chance gives a Gaussian source an information of up to 1 + this·n_gaussian/n_rows.
 _CHANCE = 35.0
+# Each refinement frees more sources from a mixture. If this many have not, they go in circles.
+_MAX_REFINEMENTS = 4
 
 
 class CompleteFit(NamedTuple):
@@ -39,6 +45,16 @@ class CompleteFit(NamedTuple):
     result: Result
     n_outliers: int
     n_gaussian: int
+    n_tangled: int
+
+
+class _Unmixed(NamedTuple):
+    """The last stage's result, some white rows, a way to draw more, and the codes left tangled."""
+
+    result: Result
+    sample: Array
+    draw: Callable[[int], Array]
+    n_tangled: int
 
 
 def fit_complete(
@@ -54,27 +70,21 @@ def fit_complete(
         screen = find_screen(draw_rows(X, count), n_atoms)
         precision = float(np.finfo(X.dtype if X.dtype.kind == "f" else np.float64).eps)
         whitening = whiten(rows, screen, n_atoms, precision)
-        n_outliers = round((1 - whitening.accepted) * rows.n_samples)
-        if not (n := len(whitening.back)):  # constant data, for which any atom will do
+        if not len(whitening.back):  # constant data, for which any atom will do
             result = drive(iter([Iterate(np.eye(2, 1), 0.0, 0.0)]), stopping)
-            atom = np.eye(1, rows.n_features)
-            return CompleteFit(atom, atom.copy(), whitening.mean, result, n_outliers, 0)
-        streamed = is_streamed(X) or 8 * rows.n_samples * n > _COPY_LIMIT
-        Y = None if streamed else map_rows(whitening, X, n + 1, rows.n_jobs)
-        white = rows.derive(whitening, n + 1) if Y is None else as_rows(Y, rows.n_jobs)
-
-        def draw(count: int) -> Array:
-            drawn = whitening(draw_rows(X, count)) if Y is None else draw_rows(Y, count)
-            return drawn[drawn[:, -1] > 0, :-1]
-
-        rotation, sample = rotate(draw, _start(start, whitening), stopping, rows.n_jobs)
-        result = replace(rotation, x=np.vstack([rotation.x, np.zeros(n)]))
-        if rotation.status not in HALTED:
-            steps = refinement_steps(white, sample, rotation.x, float_dtype(X))
+            atom, n_outliers = np.eye(1, rows.n_features), _count_wild(rows, whitening)
+            return CompleteFit(atom, atom.copy(), whitening.mean, result, n_outliers, 0, 0)
+        unmixed = _unmix(rows, whitening, start, stopping)
+        if unmixed.result.status not in HALTED:
             try:
-                result = until_interrupted(drive, steps, stopping)
-            except KeyboardInterrupt:  # in its first pass, so the rotation stands
-                result = replace(result, status=Status.INTERRUPTED, message="Interrupted.")
+                W = unmixed.result.x[:-1]
+                if bounds := find_bounds(unmixed.draw, unmixed.sample, W, stopping, rows.n_jobs):
+                    bounded = whiten(rows, _bound(whitening, bounds), n_atoms, precision)
+                    if len(bounded.back) == len(W):  # or else they cut a source out
+                        unmixed, whitening = _unmix(rows, bounded, start, stopping), bounded
+            except KeyboardInterrupt:
+                unmixed = unmixed._replace(result=_interrupted(unmixed.result))
+        (result, sample, draw, n_tangled), n_outliers = unmixed, _count_wild(rows, whitening)
         W, centres = result.x[:-1], -result.x[-1]
         information = _information(W, centres, sample)
         n_gaussian = _count_gaussian(information, len(sample))
@@ -83,7 +93,57 @@ def fit_complete(
             sample = draw(_CLASSING_ROWS)
             n_gaussian = _count_gaussian(_information(W, centres, sample), len(sample))
         model = _unwhiten(W, np.where(information > _SPIKED, centres, 0), whitening)
-        return CompleteFit(*model, result, n_outliers, n_gaussian)
+        return CompleteFit(*model, result, n_outliers, n_gaussian, n_tangled)
+
+
+def _count_wild(rows: Rows, whitening: Whitening) -> int:
+    return round((1 - whitening.accepted) * rows.n_samples)
+
+
+def _bound(whitening: Whitening, bounds: Bounds) -> Screen:
+    """Return the screen with `bounds` on white rows added, in the data's own coordinates."""
+    centre = whitening.mean + bounds.centre @ whitening.back - whitening.screen.centre
+    bounds = replace(bounds, centre=centre, unmixing=whitening.forward @ bounds.unmixing)
+    return replace(whitening.screen, bounds=bounds)
+
+
+def _white_rows(rows: Rows, whitening: Whitening) -> tuple[Rows, Callable[[int], Array]]:
+    """Return the white rows (y, 1), and a function that draws some of the y."""
+    X, n = rows.source, len(whitening.back)
+    if is_streamed(X) or 8 * rows.n_samples * n > _COPY_LIMIT:
+        return rows.derive(whitening, n + 1), partial(_draw, X, whitening)
+    Y = map_rows(whitening, X, n + 1, rows.n_jobs)
+    return as_rows(Y, rows.n_jobs), partial(_draw, Y, None)
+
+
+def _draw(X: Any, whitening: Whitening | None, count: int) -> Array:
+    """Return the accepted ones of `count` white rows, from data that may be whitened already."""
+    drawn = draw_rows(X, count) if whitening is None else whitening(draw_rows(X, count))
+    return drawn[drawn[:, -1] > 0, :-1]
+
+
+def _unmix(
+    rows: Rows, whitening: Whitening, start: Array | np.random.Generator, stopping: Stopping
+) -> _Unmixed:
+    """Rotate and refine, and refine again whenever two codes prove to be a mix of sources."""
+    white, draw = _white_rows(rows, whitening)
+    rotation, sample = rotate(draw, _start(start, whitening), stopping, rows.n_jobs)
+    result, n_tangled = replace(rotation, x=np.vstack([rotation.x, np.zeros(len(rotation.x))])), 0
+    W = None if rotation.status in HALTED else rotation.x
+    try:
+        for _ in range(_MAX_REFINEMENTS):
+            if W is None:
+                break
+            steps = refinement_steps(white, sample, W, float_dtype(rows.source))
+            result = until_interrupted(drive, steps, stopping)
+            W, n_tangled = untangle(result.x[:-1], sample) if result.converged else (None, 0)
+    except KeyboardInterrupt:  # between iterates, so the last result stands
+        result = _interrupted(result)
+    return _Unmixed(result, sample, draw, n_tangled)
+
+
+def _interrupted(result: Result) -> Result:
+    return replace(result, status=Status.INTERRUPTED, message="Interrupted.")
 
 
 def _start(start: Array | np.random.Generator, whitening: Whitening) -> Array:

@@ -16,7 +16,7 @@ from stiefeldl.manifold.result import Result
 from stiefeldl.validation import Array
 
 # mean|z|³ of a standard Gaussian. Sparse and heavy-tailed codes have more, and flat ones less.
-_GAUSSIAN = 2 * math.sqrt(2 / math.pi)
+GAUSSIAN_MOMENT = 2 * math.sqrt(2 / math.pi)
 # Nearly Gaussian pairs are given this curvature, so that their steps are bounded.
 _LEAST_CURVATURE = 0.01
 # Independent sources have about this curvature for each unit of their third moments' excess.
@@ -58,7 +58,7 @@ class NonGaussianity(Objective):
         ascent = -self.third_moment.evaluate(W).gradient
         spread = self.covariance @ W
         moments, variances = np.vecdot(ascent.T, W.T), np.vecdot(spread.T, W.T)
-        return moments - _GAUSSIAN * variances**1.5, ascent - _GAUSSIAN * np.sqrt(
+        return moments - GAUSSIAN_MOMENT * variances**1.5, ascent - GAUSSIAN_MOMENT * np.sqrt(
             variances
         ) * spread
 
@@ -75,7 +75,7 @@ class NonGaussianity(Objective):
 
     def signed_pairs(self, point: Point) -> Array:
         strength, coupling = self.third_moment.coupling(point.W)
-        return sym(np.sign(strength - _GAUSSIAN)[:, None] * (strength[:, None] - coupling))
+        return sym(np.sign(strength - GAUSSIAN_MOMENT)[:, None] * (strength[:, None] - coupling))
 
     def probe(self, point: Point, evaluate: Callable[[Array], Point]) -> Probe:
         return Probe()

@@ -2,14 +2,16 @@
 
 A row is wild if it is far longer than most, in a metric that the others define. A rare source makes
 long rows too, but it makes them again and again in one direction, and those are let in. A
-row is also wild if it repeats exactly in data that otherwise does not, as a dropout's zeros do.
+row is also wild if it repeats exactly in data that otherwise does not, as a dropout's zeros do,
+unless it is the row in which all sparse codes are zero.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stiefeldl.blocks import scratch
+from stiefeldl.dictionary.complete.bounds import Bounds
 from stiefeldl.lengths import row_lengths, unit_rows
 from stiefeldl.validation import Array
 
@@ -24,6 +26,9 @@ _WITNESSES = 3
 _USUALLY, _MANY_WITNESSES = 0.5, 12
 # A repeated row within this share of that quantile is in the middle of the data.
 _MIDDLE = 0.5
+# Two rows are on one line if their cosine is this near 1, which allows for float32. Of the rows
+# that should be on lines, at least this share have another on theirs.
+_COLLINEAR, _SEEN = 1e-9, 0.2
 # Rows are told apart by a sum of their first entries, with weights that have no common measure.
 _KEY_COLUMNS = 8
 _KEY_WEIGHTS = np.exp(np.arange(_KEY_COLUMNS) / 3)
@@ -35,24 +40,42 @@ _LEAST_VARIANCE = 1e-13
 
 @dataclass(frozen=True)
 class Screen:
-    """Accepts the rows x with ‖(x − centre) @ metric‖ ≤ 1, but for x − centre = `fill`."""
+    """Accepts the rows x with ‖(x − centre) @ metric‖ ≤ 1, but for x − centre = `fill`.
+
+    If there are `bounds`, x − centre must be within them too.
+    """
 
     centre: Array
     metric: Array
     fill: Array | None
+    bounds: Bounds | None = None
 
     def rejects(self, shifted: Array) -> Array:
         """Return the mask of the wild ones among rows from which the centre has been taken."""
         with np.errstate(over="ignore", invalid="ignore"):
             measured = np.matmul(shifted, self.metric, out=scratch("codes", shifted.shape, float))
             wild = ~(np.vecdot(measured, measured) <= 1)
+            if self.bounds is not None:
+                wild |= self.bounds.rejects(shifted)
         return wild if self.fill is None else wild | (shifted == self.fill).all(axis=1)
 
 
 def find_screen(sample: Array, n_axes: int) -> Screen:
     """Fit the screen to a sample, of which only the strongest `n_axes` directions are whitened."""
     repeated = _repeated_rows(sample)
-    fill, sample = sample[repeated][:1], sample[~repeated]
+    if repeated.any():
+        fill, others = sample[repeated][0], sample[~repeated]
+        screen = _fit_screen(others, n_axes)
+        offset, share = fill - screen.centre, float(repeated.mean())
+        outlying = _REACH * row_lengths(offset[None] @ screen.metric)[0] > _MIDDLE
+        if outlying or not _is_origin((others[:_MAX_COMPARED] - fill) @ screen.metric, share):
+            return replace(screen, fill=offset)
+        if share < _USUALLY:
+            return screen
+    return _fit_screen(sample, n_axes)
+
+
+def _fit_screen(sample: Array, n_axes: int) -> Screen:
     columns = np.sort(sample.T)
     centre = columns[:, len(sample) // 2]
     shifted = sample - centre
@@ -68,17 +91,26 @@ def find_screen(sample: Array, n_axes: int) -> Screen:
         measured = scaled @ metric
     radius = _ordinary_length(row_lengths(measured))
     widening = _widening(measured / radius, sample, scaled)
-    metric = metric @ widening / (_REACH * radius * unit[:, None])
-    # Sparse codes repeat a row too: the one where all are zero, in the middle of the data.
-    outlying = np.any(_REACH * row_lengths((fill - centre) @ metric) > _MIDDLE)
-    return Screen(centre, metric, fill[0] - centre if outlying else None)
+    return Screen(centre, metric @ widening / (_REACH * radius * unit[:, None]), None)
+
+
+def _is_origin(rays: Array, share: float) -> bool:
+    """Tell whether a row that is this share of the data is the one where all sparse codes are zero.
+
+    About −share·log(share) of the rows then have one code that is not, and lie on a few lines
+    through it. Silence has no such lines. `rays` go from that row to some others.
+    """
+    directions = unit_rows(rays)
+    on_lines = np.sum(np.abs(directions @ directions.T) > 1 - _COLLINEAR, axis=1) > 1
+    expected = -share * np.log(share) / (1 - share) * len(rays)
+    return bool(on_lines.sum() >= _SEEN * expected - _WITNESSES)
 
 
 def _repeated_rows(sample: Array) -> Array:
-    """Mark the copies of the most repeated row, if most rows are unlike any other."""
+    """Mark the copies of the most repeated row, if most of the rest are unlike any other."""
     keys = np.sum(np.cbrt(sample[:, :_KEY_COLUMNS]) * _KEY_WEIGHTS[: sample.shape[1]], axis=1)
     values, counts = np.unique(keys, return_counts=True)
-    if counts.max() <= _WITNESSES or 2 * np.sum(counts == 1) <= len(sample):
+    if counts.max() <= _WITNESSES or 2 * np.sum(counts == 1) <= len(sample) - counts.max():
         return np.zeros(len(sample), bool)
     return keys == values[counts.argmax()]
 

@@ -98,6 +98,40 @@ def test_wild_rows_are_left_out(rng, kind, damage):
     assert model.n_outliers_ == 60
 
 
+@pytest.mark.parametrize("kind", ["uniform", ["uniform", "laplace"], ["uniform", "sparse"]])
+@pytest.mark.parametrize(("share", "size"), [(0.05, 3), (0.3, 0.02), (0.6, 0)])
+def test_flat_sources_withstand_moderate_outliers_and_quiet_rows(rng, kind, share, size):
+    codes, truth = sources(rng, kind, (10_000, 8)), rng.standard_normal((8, 8))
+    codes = (codes - codes.mean(axis=0)) / codes.std(axis=0)
+    assert Learner().fit(codes @ truth).n_outliers_ < 10
+    bad = rng.random(len(codes)) < share
+    codes[bad] = size * rng.standard_normal((bad.sum(), 8))
+    assert error(codes @ truth + 5, truth) < 0.02
+
+
+def test_digital_silence_is_left_out_but_not_the_zero_of_sparse_codes():
+    X, truth, offset = mixture("laplace", n=4)
+    model = Learner().fit(np.vstack([X, np.tile(offset, (2 * len(X), 1))]))
+    assert model.n_outliers_ == 2 * len(X)
+    assert amari_error(model.components_, truth) < 1.5 * error(X, truth)
+    for kind in ("sparse", "rare"):
+        assert Learner().fit(mixture(kind, n=4)[0].astype(np.float32)).n_outliers_ < 10
+
+
+@pytest.mark.parametrize("n", [2, 3, 5])
+def test_sources_with_a_gaussian_third_moment_are_found_or_reported(n):
+    found = 0
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        codes = rng.choice([-1, 0, 1], (5000, n), p=[0.19, 0.62, 0.19])
+        truth = rng.standard_normal((n, n))
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            right = error((codes + 0.1 * rng.standard_normal(codes.shape)) @ truth, truth) < 0.02
+        assert right != bool(caught)
+        found += right
+    assert found >= 4
+
+
 def test_a_rare_strong_source_is_no_outlier(rng):
     codes, truth = sources(rng, "laplace", (8000, 6)), rng.standard_normal((6, 6))
     codes[:, 0] = 100 * sources(rng, "rare", (8000,)) + 0.01 * rng.standard_normal(8000)
