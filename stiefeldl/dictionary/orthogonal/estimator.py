@@ -48,7 +48,8 @@ class OrthogonalDictionaryLearning(DictionaryTransformer):
     """Learn an orthonormal basis in which the data is sparse, by maximising the codes' ℓm norm.
 
     The data is neither centred nor whitened. It may be an array, a memory map or a Dask array.
-    If it has a large mean or is no orthogonal mix, the fit warns: use `CompleteDictionaryLearning`.
+    If it has a large mean or flat sources, or is no orthogonal mix, the fit warns: use
+    `CompleteDictionaryLearning`.
 
     Parameters
     ----------

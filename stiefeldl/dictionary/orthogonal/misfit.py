@@ -1,4 +1,4 @@
-"""Whether data wants what an orthogonal dictionary lacks: an offset, or atoms at other angles."""
+"""Whether data wants what an orthogonal dictionary lacks: an offset, other angles, flat sources."""
 
 import math
 
@@ -24,9 +24,16 @@ _LEAST_VARIANCE = 1e-8
 # The steps and the tolerance of the trial without orthogonality, which only has to show a gain. It
 # is longer if the codes have saved fewer nats than this, as it then starts on a plateau.
 _SHORT_TRIAL, _LONG_TRIAL, _NEARLY_GAUSSIAN = (3, 1e-2), (40, 1e-3), 0.2
-# The model is wrong if that trial saves a code this many nats, which no photograph was seen to; or
+# The model is wrong if that trial saves a code this many nats, which photographs seldom do; or
 # this many, and more than this share of what the code has saved over a Gaussian one so far.
 _LARGE_GAIN, _SMALL_GAIN, _SHARE = 0.09, 0.025, 0.3
+# A code is not sparse below this kurtosis. A Gaussian has 3, and the fit picks what chance adds.
+_NOT_SPARSE = 3.6
+# Such codes mix flat sources if their squares' covariances add up to less than minus this for each
+# code, and by this many sampling errors. Two uniform sources that are 10° off give −0.07.
+_MIXED, _SIGNIFICANT = 0.07, 5.0
+# Rows of one length do that too, but then those codes' energy and the others' correlate by −this.
+_NORMALISED = 0.3
 _GAUSSIAN_SIZE = math.log(2 / math.pi) / 2
 
 
@@ -53,6 +60,8 @@ def _misfit(sample: Array, W: Array) -> str | None:
     atom = np.abs(means).argmax()
     if variances[atom] < min((means[atom] / _OFFSET) ** 2, _DOMINANT * variances.mean()):
         return "X has a large mean, which takes up an atom and tilts the others"
+    if n_flat := _count_mixed_flat(codes, covariance):
+        return f"X has flat sources, which are not sparse: up to {n_flat} atoms are mixes of them"
     gain, saved = _gain(codes, covariance)
     by_chance = W.shape[1] / len(codes)
     if gain - by_chance < np.clip(_SHARE * saved, _SMALL_GAIN, _LARGE_GAIN):
@@ -60,6 +69,33 @@ def _misfit(sample: Array, W: Array) -> str | None:
     if means @ means > variances.mean():
         return "X has a large mean or atoms that are not orthogonal: its codes could be far sparser"
     return "The atoms of X are not orthogonal: its codes could be far sparser"
+
+
+def _count_mixed_flat(codes: Array, covariance: Array) -> int:
+    """Return the number of codes that are not sparse, if they are mixes of flat sources, or 0.
+
+    The ℓm norm is largest for the most even mix of flat sources. That is nearly Gaussian, but the
+    kurtosis that it lacks is still there: when one code is large, the others are small.
+    """
+    variances, squares = covariance.diagonal(), np.square(codes)
+    fourth = np.einsum("ij,ij->j", squares, squares) / len(codes)
+    dense = (fourth < _NOT_SPARSE * variances**2) & (variances > _LEAST_VARIANCE * variances.max())
+    dense &= variances < _DOMINANT * variances.mean()
+    if (n := int(dense.sum())) < 2:
+        return 0
+    own, others = squares @ dense.astype(np.float32), squares @ (~dense).astype(np.float32)
+    if np.cov(own, others)[0, 1] < -_NORMALISED * own.std() * others.std():
+        return 0
+    sizes = np.sqrt(variances[dense])
+    values, vectors = np.linalg.eigh(covariance[dense][:, dense] / sizes / sizes[:, None])
+    values = np.maximum(values, _LEAST_VARIANCE * values[-1])
+    excess = np.square(codes[:, dense] / sizes @ (vectors / np.sqrt(values) @ vectors.T)) - 1
+    whole = np.square(excess.sum(axis=1))
+    # The fit moves kurtosis from between the codes into them, even by chance, but keeps the whole.
+    for terms in ((whole - np.vecdot(excess, excess)) / n, whole / n - 2):
+        if terms.mean() > -max(_MIXED, _SIGNIFICANT * terms.std() / math.sqrt(len(codes))):
+            return 0
+    return n
 
 
 def _gain(codes: Array, covariance: Array) -> tuple[float, float]:

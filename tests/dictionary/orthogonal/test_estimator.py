@@ -3,14 +3,15 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from skimage.data import coins
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from stiefeldl import OrthogonalDictionaryLearning as Learner
-from stiefeldl import Status, make_planted_dictionary, read_image, recovery_error
-from tests.problems import all_patches, failed_checks, orthonormal, round_trip
+from stiefeldl import Patches, Status, make_planted_dictionary, read_image, recovery_error
+from tests.problems import all_patches, failed_checks, orthonormal, round_trip, sources
 
 pytestmark = pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
 
@@ -128,6 +129,22 @@ def test_auto_never_makes_the_codes_less_sparse(rng, law):
     X = getattr(rng, law)(size=(3000, 8))
     auto, plain = (np.abs(Learner(refine=r).fit_transform(X)).sum() for r in ("auto", False))
     assert auto <= plain * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("n", [3, 8, 24])
+@pytest.mark.parametrize("kind", ["uniform", "binary", ["uniform", "laplace"]])
+def test_mixes_of_flat_sources_draw_a_warning(rng, kind, n):
+    codes = sources(rng, kind, (4000, n))
+    X = (codes - codes.mean(axis=0)) / codes.std(axis=0) @ orthonormal(rng, n, n)
+    with pytest.warns(UserWarning, match="flat sources.*CompleteDictionaryLearning"):
+        Learner().fit(X)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_noise_and_rows_of_unit_length_are_not_called_flat(rng):
+    Learner().fit(rng.standard_normal((5000, 32)))
+    X = Patches(coins(), 4, stride=3, remove_mean=True)[:]
+    Learner().fit(X / np.linalg.norm(X, axis=1, keepdims=True))
 
 
 def test_sparse_output_holds_the_largest_codes(planted):
