@@ -1,6 +1,7 @@
 """Separate sparse, heavy-tailed and flat sources, mixed by any matrix and with some wild rows."""
 
 import numpy as np
+from sklearn.decomposition import FastICA
 
 import stiefeldl
 
@@ -14,3 +15,6 @@ X[::500] = -9999
 model = stiefeldl.CompleteDictionaryLearning().fit(X)
 error = stiefeldl.amari_error(model.components_, truth)
 print(f"{model.result_.status}, Amari error {error:.1e}, {model.n_outliers_} rows left out")
+
+peer = FastICA(random_state=0).fit(X)
+print(f"FastICA: Amari error {stiefeldl.amari_error(peer.mixing_.T, truth):.1e}")
