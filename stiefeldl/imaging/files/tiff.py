@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import tifffile
+from PIL import Image
 
 from stiefeldl.files.paths import FileFormatError
 from stiefeldl.imaging.files.picture import Picture, split_alpha
@@ -24,7 +25,9 @@ def read_tiff(path: Path) -> Picture | int:
         kind = page.photometric.name
         if kind == "YCBCR" and page.compression in _JPEG and page.planarconfig == 1:
             kind = "RGB"  # the decoder converts it
-        if kind not in ("MINISBLACK", "MINISWHITE", "RGB"):
+        if page.bitspersample == 1 and page.compression not in tifffile.TIFF.DECOMPRESSORS:
+            kind = "FAX"  # which tifffile decodes only from 2026 on
+        if kind not in ("MINISBLACK", "MINISWHITE", "RGB") and not _is_raw_ycbcr(page):
             if np.max(page.bitspersample) > 8 or not isinstance(page.index, int):
                 raise FileFormatError(
                     path, f"{page.bitspersample}-bit {kind} is not supported here; save it as RGB."
@@ -35,6 +38,12 @@ def read_tiff(path: Path) -> Picture | int:
         pixels = _as_shown(path, page, kind, stored.reshape(page.imagelength, page.imagewidth, -1))
         picture = Picture(pixels, page.tags.valueof("InterColorProfile"), _dpi(page.tags))
         return picture.upright(page.tags.valueof("Orientation"))
+
+
+def _is_raw_ycbcr(page: Any) -> bool:
+    """Tell whether a page is one that Pillow before 13 takes for truncated."""
+    layout = page.photometric.name, page.compression, page.bitspersample, page.samplesperpixel
+    return layout == ("YCBCR", 1, 8, 3) and not page.is_subsampled
 
 
 def _only_page(path: Path, file: Any) -> Any:
@@ -61,6 +70,9 @@ def _is_thumbnail(series: Any, page: Any) -> bool:
 
 def _as_shown(path: Path, page: Any, kind: str, samples: Array) -> Array:
     """Return the colours and straight alpha of samples (height, width, n), at full range."""
+    if kind == "YCBCR":
+        bands = [Image.fromarray(samples[..., band]) for band in range(3)]
+        return np.asarray(Image.merge("YCbCr", bands).convert("RGB"))
     n_colours = 3 if kind == "RGB" else 1
     extras = list(page.extrasamples) or [_UNASSOCIATED] * (kind == "RGB" and samples.shape[2] == 4)
     alphas = [i for i, extra in enumerate(extras) if extra][:1]
