@@ -48,7 +48,7 @@ class LmNorm(Objective):
     (-4.5, -13.5)
     """
 
-    threaded = True
+    threaded = concave = True
 
     def __init__(
         self, X: Any, m: float = 3, *, dtype: DTypeLike = np.float32, n_jobs: int | None = None

@@ -51,10 +51,13 @@ class Objective(ABC):
         The relative rounding error of a value.
     threaded : bool
         Whether it runs its own threads, so that BLAS should be held to one while it is solved.
+    concave : bool
+        Whether it is concave in W, so that the default solver may open with power steps.
     """
 
     rounding = 1e-14
     threaded = False
+    concave = False
 
     @abstractmethod
     def evaluate(self, W: Array) -> Point:

@@ -12,6 +12,7 @@ from stiefeldl.manifold.curvature.secants import Secants
 from stiefeldl.manifold.geometry import norm
 from stiefeldl.manifold.objective import Point
 from stiefeldl.manifold.solvers.line_search import backtrack
+from stiefeldl.manifold.solvers.opening import power_steps
 from stiefeldl.validation import Array, check_count
 
 # Without a curvature estimate the first step has no scale to go by, so it is short.
@@ -39,6 +40,8 @@ def pennmf(
     """
     if preconditioner is not None:
         cost.scaling = Preconditioned(preconditioner)
+    else:
+        point = yield from power_steps(cost, point)
     scaling, gradient = cost.scaling_at(point), point.coordinates
     secants = Secants(_memory(memory, point), gradient.size)
     recent = deque([point.value], maxlen=_WINDOW)

@@ -1,0 +1,45 @@
+"""The default solver's first steps on a concave cost, from a start that mixes all scales.
+
+At a random start on real data, every column's gradient points along the same few strong directions.
+No curvature for each pair describes that, and a hundred steps go on undoing it. A power step, which
+cannot raise a concave cost, sorts the columns by scale as it does in orthogonal iteration.
+"""
+
+import math
+from collections.abc import Generator
+
+import numpy as np
+
+from stiefeldl.manifold.cost import Cost
+from stiefeldl.manifold.objective import Point
+
+# Power steps go on while the coupling is above this. Optima on real data have a quarter at most.
+_COUPLED = 0.5
+# They also end once a step leaves more than this share of it, as they then creep.
+_PROGRESS = 0.9
+
+
+def power_steps(cost: Cost, point: Point) -> Generator[Point, None, Point]:
+    """Yield W ← polar(−G) for as long as that uncouples the columns, and return the last point."""
+    manifold, before = cost.manifold, math.inf
+    if not (cost.objective.concave and manifold.is_plain):
+        return point
+    while _COUPLED < (coupling := _coupling(point)) < _PROGRESS * before:
+        W = manifold.polar(-point.gradient)
+        if len(W) == W.shape[1] and np.linalg.slogdet(turn := point.W.T @ W).sign < 0:
+            W[:, turn.diagonal().argmin()] *= -1  # a run stays on its start's component
+        trial = cost.unguarded(W)
+        if not (trial.is_finite and trial.value < point.value):
+            break
+        point, before = trial, coupling
+        yield point
+    return point
+
+
+def _coupling(point: Point) -> float:
+    """Return the multipliers' energy off the diagonal for each column, at a unit diagonal."""
+    sizes = np.abs(point.multipliers)
+    roots = np.sqrt(np.where(sizes.diagonal() > 0, sizes.diagonal(), np.inf))
+    mutual = np.minimum(sizes, sizes.T) / roots / roots[:, None]
+    np.fill_diagonal(mutual, 0)
+    return float(np.vdot(mutual, mutual)) / len(mutual)
