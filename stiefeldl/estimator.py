@@ -76,7 +76,31 @@ def _validate(estimator: Any, X: Any, reset: bool) -> Array:
         check_is_fitted(estimator)
     if np.ma.isMaskedArray(X):  # scikit-learn would drop the mask without a word
         X = real_array(X, "X")
+    if hasattr(X, "iloc") and X.ndim == 2:
+        _refuse_other_columns(X)
     return validate_data(estimator, X, reset=reset, ensure_all_finite=False)
+
+
+def _refuse_other_columns(frame: Any) -> None:
+    """Name a DataFrame's columns of dates or labels, which scikit-learn's errors do not."""
+    names = [
+        repr(name)
+        for index, (name, dtype) in enumerate(frame.dtypes.items())
+        if dtype.kind in "mM" or (dtype.kind in "OU" and not _holds_numbers(frame.iloc[:1, index]))
+    ]
+    if names:
+        raise ValueError(
+            f"X has columns that are not numbers: {', '.join(names)}; drop them or make them the "
+            "index."
+        )
+
+
+def _holds_numbers(column: Any) -> bool:
+    try:
+        column.astype(np.float64)
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 def record_result(estimator: Any, result: Result) -> None:

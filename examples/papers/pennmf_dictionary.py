@@ -1,7 +1,7 @@
 """Section 4.1 of Hu and Liu (2020): solvers on planted data (Figure 1) and on photos (Figure 2).
 
-Every solver runs on our kernel from the same random start. Lena, Duck and Chateau are not among
-the data, so Monarch stands in for the colour photographs.
+Every solver runs on our kernel from the same random start; the paper's PenNMF is "pennmf-plain".
+Lena, Duck and Chateau are not among the data, so Monarch stands in for the colour photographs.
 """
 
 import numpy as np
@@ -49,13 +49,13 @@ def figure_1(arguments):
             [s, f"{t:.3f}", f"{e:.1e}"] for s, (t, e) in zip(SOLVERS, outcomes[-1], strict=True)
         ]
         print_table(f"n = {sizes[-1]}, {damage} 0.3", [["solver", "seconds", "error"], *rows])
-    figure.axes[0].legend()
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
     save(figure, arguments, "pennmf_figure1.png")
 
 
 def figure_2(arguments):
     photos = {"barbara": 16, "boat": 16, "house": 16, "monarch_colour": 8}
-    levels, limit = [0.0, 0.1, 0.3], 30
+    levels, limit = [0.0, 0.1, 0.3], 20
     if arguments.quick:
         photos, levels, limit = {"house": 3}, [0.0, 0.1], 0.3
     figure = Figure((4.5 * len(photos), 4), layout="constrained")
@@ -78,7 +78,7 @@ def figure_2(arguments):
             for x, run in zip(levels, runs, strict=True)
         ]
         print_table(f"{name}: seconds (* did not converge)", [["noise", *SOLVERS], *rows])
-    figure.axes[0].legend()
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
     save(figure, arguments, "pennmf_figure2.png")
 
 
@@ -86,4 +86,3 @@ if __name__ == "__main__":
     options = parse_arguments(__doc__)
     figure_1(options)
     figure_2(options)
-    print("\nThe paper finds PenNMF (here pennmf-plain) the fastest of its four throughout.")

@@ -50,9 +50,16 @@ def plot_images(images: Mapping[str, Array], side: float = 4.5) -> Figure:
 
 
 def plot_atoms(atoms: Array, patch_shape: Sequence[int] | None) -> Figure:
-    """Draw the mosaic of atoms that come by falling strength."""
-    layout = "strongest first" if patch_shape else "one a row, strongest first"
-    return plot_images({f"{len(atoms)} atoms, {layout}": atom_mosaic(atoms, patch_shape)}, 6)
+    """Draw atoms that come by falling strength: as patches, or else as the rows of a matrix."""
+    title = f"{len(atoms)} atoms, strongest first"
+    if patch_shape:
+        return plot_images({title: atom_mosaic(atoms, patch_shape)}, 6)
+    figure = Figure((7, 6), layout="constrained")
+    axes, reach = figure.add_subplot(title=title, xlabel="feature", ylabel="atom"), abs(atoms).max()
+    entries = axes.imshow(atoms, "RdBu_r", vmin=-reach, vmax=reach, aspect="auto")
+    axes.locator_params(integer=True)
+    figure.colorbar(entries, label="entry")
+    return figure
 
 
 def plot_codes(codes: Array, n_samples: int, n_atoms: int) -> Figure:
@@ -78,16 +85,16 @@ def plot_convergence(
 ) -> Figure:
     """Draw the residual against time. The last `n_on_all` iterations ran on all the rows."""
     figure = Figure((6.4, 4))
-    axes = figure.add_axes((0.12, 0.13, 0.85, 0.79))
+    axes = figure.add_axes((0.14, 0.13, 0.83, 0.77))
     residuals = [max(residual, _EXACT) for residual in residuals]
     split = len(seconds) - n_on_all
     if split:
         axes.semilogy(seconds[:split], residuals[:split], ".-", color="0.6", label="on samples")
     axes.semilogy(seconds[split:], residuals[split:], ".-", label="on all rows")
     axes.axhline(tol, color="k", linestyle=":", label="tolerance")
-    axes.set(xlabel="seconds", ylabel="stationarity", title="Convergence")
+    axes.set(xlabel="seconds", ylabel="stationarity")
     # Typesetting powers of ten would take longer than drawing everything else.
     axes.yaxis.set_major_formatter(LogFormatter())
     axes.yaxis.set_minor_formatter(LogFormatter())
-    axes.legend(loc="lower left")
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     return figure

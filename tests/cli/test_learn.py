@@ -105,6 +105,8 @@ def test_bad_input_gets_one_line(cli, tmp_path, monkeypatch):
     assert cli("learn", "missing.png").refused("missing.png", "No such file")
     assert cli("learn", "two.npz").refused("--key")
     assert cli("learn", "nan.npy").refused("NaN")
+    (tmp_path / "days.csv").write_text("a,b,day\n" + "1.5,2.5,2020-01-01\n" * 9)
+    assert cli("learn", "days.csv").refused("line 2, column 3", "column of dates")
     assert cli("learn", "model.npz", "--out", ".").refused("never overwritten")
     assert cli("learn", "--out", "bad.png/inside").refused("cannot write")
     assert cli("learn", "--solver", "newton").refused("solver")

@@ -113,3 +113,13 @@ def test_wild_rows_cost_an_overcomplete_learner_no_atoms(rng, model, damage):
     assert model.n_outliers_ == len(rows)
     assert np.sum(np.abs(model.components_ @ truth.T).max(axis=0) > 0.99) >= 27
     assert model.result_.fun > 0
+
+
+@pytest.mark.parametrize(
+    "model", [*ITERATIVE, stiefeldl.SparseRepresentationClassifier()], ids=repr
+)
+def test_columns_of_dates_and_labels_are_named(model):
+    days = pd.date_range("2020-01-01", periods=len(X))
+    frame = pd.DataFrame(X, columns=list("abcdef")).astype({"a": object, "b": "Float64"})
+    with pytest.raises(ValueError, match="not numbers: 'day', 'site'; drop"):
+        clone(model).fit(frame.assign(day=days, site="north"), Y)

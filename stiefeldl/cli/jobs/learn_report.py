@@ -152,6 +152,8 @@ def _busiest(image: Array, size: int) -> Array:
 def summary(report: dict[str, Any]) -> str:
     """Word the report."""
     name, unit = ("psnr", "patches") if "psnr" in report else ("snr", "samples")
+    count = report["n_nonzero_coefs"]
+    best = f"{count} coefficients" if count > 1 else "coefficient"
     columns = [report[name], *filter(None, [report.get("held_out_psnr")])]
     table = [[f"  {key}", *(f"{column[key]:.2f} dB" for column in columns)] for key in report[name]]
     return "\n".join(
@@ -161,8 +163,9 @@ def summary(report: dict[str, Any]) -> str:
             + report["status"]
             + ", and refined" * report["refined"]
             + f"; left out {report['n_outliers']:,} wild {unit}" * bool(report["n_outliers"]),
-            f"Stationarity {report['stationarity']:.1e}, feasibility {report['feasibility']:.1e}",
-            f"{name.upper()} from the best {report['n_nonzero_coefs']} coefficients:",
+            f"Stationarity {report['stationarity']:.1e}"
+            + f", feasibility {report['feasibility']:.1e}" * (report["learner"] == "orthogonal"),
+            f"{name.upper()} from the best {best}:",
             format_table([["", "all patches", "held out"]] * (len(columns) - 1) + table),
             f"Wrote {', '.join(map(str, report['files']))}",
         ]
