@@ -1,9 +1,5 @@
 """The road plane against Open3D's RANSAC and the published methods: `python -m benchmarks.road`."""
 
-import os
-import subprocess
-import sys
-import tempfile
 from functools import partial
 
 import numpy as np
@@ -173,19 +169,5 @@ def given_planes():
     )
 
 
-def first_call():
-    command = [sys.executable, "-m", "stiefeldl", "road", "data/simulated_street.bin"]
-    with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        run = partial(subprocess.run, command, env=environment, check=True, capture_output=True)
-        cells = [[name, f"{timed(run)[0]:.1f}"] for name in ("first ever, compiling", "later")]
-    yield Table(
-        "Start-up of `stiefeldl road`",
-        "The whole process, on one small scan.",
-        ["run", "seconds"],
-        cells,
-    )
-
-
 if __name__ == "__main__":
-    report(labelled, simulated, given_planes, first_call)
+    report(labelled, simulated, given_planes)
