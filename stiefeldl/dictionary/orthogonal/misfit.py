@@ -89,7 +89,12 @@ def _count_mixed_flat(codes: Array, covariance: Array) -> int:
     sizes = np.sqrt(variances[dense])
     values, vectors = np.linalg.eigh(covariance[dense][:, dense] / sizes / sizes[:, None])
     values = np.maximum(values, _LEAST_VARIANCE * values[-1])
-    excess = np.square(codes[:, dense] / sizes @ (vectors / np.sqrt(values) @ vectors.T)) - 1
+    whitening = np.zeros((len(dense), n), np.float32)
+    whitening[dense] = vectors / np.sqrt(values) @ vectors.T / sizes[:, None]
+    del squares  # with many atoms, the sample is the largest thing that a streamed fit holds
+    excess = codes @ whitening
+    np.square(excess, out=excess)
+    excess -= 1
     whole = np.square(excess.sum(axis=1))
     # The fit moves kurtosis from between the codes into them, even by chance, but keeps the whole.
     for terms in ((whole - np.vecdot(excess, excess)) / n, whole / n - 2):
