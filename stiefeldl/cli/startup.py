@@ -6,11 +6,12 @@ import importlib
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
-# scikit-learn imports this, and with it most of SciPy, for a function that no command calls.
-_UNUSED = "scipy.stats"
+# scikit-learn imports these, and with them most of SciPy, for functions that no command calls.
+_UNUSED = ("scipy.stats", "pandas")
 
 
 class _Deferred(ModuleType):
@@ -27,17 +28,20 @@ class _Deferred(ModuleType):
 
 @contextmanager
 def quick_imports() -> Iterator[None]:
-    """Put off the one large import that is not needed, and keep the collector off the others.
+    """Put off the large imports that are not needed, and keep the collector off the others.
 
     Modules are never garbage, yet scanning them again and again takes a third of a short run.
     """
-    n_modules, collecting, deferred = len(sys.modules), gc.isenabled(), _Deferred(_UNUSED)
-    sys.modules.setdefault(_UNUSED, deferred)
+    n_modules, collecting = len(sys.modules), gc.isenabled()
+    missing = (name for name in _UNUSED if name not in sys.modules)
+    deferred = {name: _Deferred(name) for name in missing if find_spec(name)}
+    sys.modules.update(deferred)
     gc.disable()
     try:
         yield
     finally:
-        deferred.withdraw()
+        for module in deferred.values():
+            module.withdraw()
         if len(sys.modules) > n_modules:
             gc.freeze()
             atexit.register(gc.freeze)  # for what is imported later

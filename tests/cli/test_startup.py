@@ -7,11 +7,11 @@ def run(code):
     subprocess.run([sys.executable, "-c", prelude + code], check=True)
 
 
-def test_learning_needs_no_statistics_but_they_still_work():
+def test_learning_puts_off_large_imports_that_still_work():
     run("""
 with quick_imports():
     import stiefeldl.cli.jobs.learn
-assert not any(name.startswith(("scipy.stats", "matplotlib")) for name in sys.modules)
+assert not any(name.startswith(("scipy.stats", "pandas", "matplotlib")) for name in sys.modules)
 assert gc.isenabled() and gc.get_freeze_count()
 import scipy
 assert scipy.stats.norm.cdf(0) == 0.5
