@@ -62,6 +62,7 @@ nav:
   - Reference:
       - api.md
       - algorithms.md
+      - papers.md
       - limits.md
       - benchmarks.md
       - architecture.md

@@ -26,7 +26,7 @@ SECTIONS = {
 METHOD = """A tie is within 15%. `make bench` writes this page from the output of `benchmarks/`, and
 `make bench ONLY=road` reruns one section. It needs the real data that `data/README.md` describes.
 Each ratio is from one run on one machine, with compile time left out. On a shared virtual machine,
-times vary by about a quarter between runs.
+times can double between runs; ratios vary less, and counts and errors hardly at all.
 
 The OpenBLAS inside SPAMS does not know recent processors, and would fall back to a slow kernel. So
 it is given NumPy's, through `OPENBLAS_CORETYPE`."""

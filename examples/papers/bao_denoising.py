@@ -69,7 +69,7 @@ def curves(photo, sweeps):
             objective.plot(run.fun, color=f"C{index}")
     increments.set(xlabel="sweep", ylabel="‖ΔC‖", title="In the paper, K-SVD's do not vanish")
     objective.set(xlabel="sweep", ylabel="objective", title="In the paper, PALM is the slowest")
-    increments.legend()
+    figure.legend(loc="outside lower center", ncols=len(METHODS))
     return figure
 
 
