@@ -156,4 +156,4 @@ def first_run():
 
 
 if __name__ == "__main__":
-    report(memory_maps, cluster, large_photo, first_run)
+    report(first_run, memory_maps, cluster, large_photo)  # before gigabytes are written and freed
