@@ -5,7 +5,6 @@ import warnings
 import numpy as np
 from common import parse_arguments, print_table, progress, save
 from matplotlib.figure import Figure
-from sklearn.exceptions import ConvergenceWarning
 
 from stiefeldl import DPCP, make_planted_subspace
 
@@ -57,8 +56,8 @@ def main():
     arguments = parse_arguments(__doc__)
     side, n_trials = (3, 1) if arguments.quick else (10, 5)
     inliers, outliers = (np.linspace(10, top, side, dtype=int) for top in (500, 3000))
-    # Where recovery is impossible, a solve may stop at its limit; its angle counts all the same.
-    warnings.simplefilter("ignore", ConvergenceWarning)
+    # Where recovery is impossible, a fit may warn; its angle counts all the same.
+    warnings.simplefilter("ignore", UserWarning)
     for noise in NOISE_LEVELS[:1] if arguments.quick else NOISE_LEVELS:
         results = sines(inliers, outliers, n_trials, noise)
         limits = (1e-3, *TOLERANCES)
