@@ -11,10 +11,20 @@ def test_learning_puts_off_large_imports_that_still_work():
     run("""
 with quick_imports():
     import stiefeldl.cli.jobs.learn
-assert not any(name.startswith(("scipy.stats", "pandas", "matplotlib")) for name in sys.modules)
+assert not any(name.startswith(("scipy.stats", "matplotlib")) for name in sys.modules)
 assert gc.isenabled() and gc.get_freeze_count()
 import scipy
 assert scipy.stats.norm.cdf(0) == 0.5
+""")
+
+
+def test_pandas_is_imported_only_once_it_is_used():
+    # Not through the job, since scikit-learn 1.6 does use it, to read its version.
+    run("""
+with quick_imports():
+    import pandas as pd
+assert not any(name.startswith("pandas") for name in sys.modules)
+assert pd.Series([1, 2]).sum() == 3
 """)
 
 
