@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
@@ -108,3 +108,8 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, result: Result) -> None:
         super().__init__()
         self.result = result
+
+
+def interrupted(result: Result) -> Result:
+    """Return the result of a finished stage, marked for a Ctrl-C that came after it."""
+    return replace(result, status=Status.INTERRUPTED, message="Interrupted.")

@@ -11,7 +11,7 @@ from stiefeldl.manifold.cost import Cost
 from stiefeldl.manifold.driver import Stopping
 from stiefeldl.manifold.geometry import sym
 from stiefeldl.manifold.objective import Point
-from stiefeldl.manifold.result import Interrupted, Result, Status
+from stiefeldl.manifold.result import Interrupted, Result, interrupted
 from stiefeldl.manifold.run.steps import run
 from stiefeldl.manifold.solvers.pennmf import pennmf
 
@@ -45,9 +45,7 @@ def best_of(starts: Iterator[Any], solve: Callable[[Any], Result], stopping: Sto
             if best is None:
                 raise
             last = interrupt.result if isinstance(interrupt, Interrupted) else best
-            stopped = replace(
-                _better(best, last), status=Status.INTERRUPTED, message="Interrupted."
-            )
+            stopped = interrupted(_better(best, last))
             raise Interrupted(stopped) from None
         best, n_evals = result if best is None else _better(best, result), n_evals + result.n_evals
         if stopping.requests or stopping.is_out_of_time():

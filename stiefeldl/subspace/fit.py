@@ -7,7 +7,7 @@ from typing import NamedTuple
 from stiefeldl.blocks import single_threaded_blas
 from stiefeldl.manifold.driver import HALTED, Stopping, drive, until_interrupted
 from stiefeldl.manifold.geometry import leading_signs
-from stiefeldl.manifold.result import Callback, Interrupted, Iterate, Result, Status
+from stiefeldl.manifold.result import Callback, Interrupted, Iterate, Result, Status, interrupted
 from stiefeldl.manifold.solvers import SOLVERS
 from stiefeldl.subspace import refinement
 from stiefeldl.subspace.baselines.l1 import denoised, irls, psgm
@@ -94,7 +94,7 @@ def find_subspace(
             try:
                 refined = refinement.refine(problem, B, rule)
             except KeyboardInterrupt:  # before its first iterate, so the solver's normals stand
-                result = replace(result, status=Status.INTERRUPTED, message="Interrupted.")
+                result = interrupted(result)
             else:
                 B = refined.x
                 if not (refined.converged and result.converged):

@@ -19,7 +19,7 @@ from stiefeldl.dictionary.complete.whitening import Whitening, whiten
 from stiefeldl.lengths import row_lengths, unit_rows
 from stiefeldl.manifold.driver import HALTED, Stopping, drive, until_interrupted
 from stiefeldl.manifold.geometry import leading_signs, polar, random_point
-from stiefeldl.manifold.result import Iterate, Result, Status
+from stiefeldl.manifold.result import Iterate, Result, interrupted
 from stiefeldl.validation import Array, float_dtype
 
 # The screen is fitted on this many rows for each feature, and no fewer than this many in all.
@@ -83,7 +83,7 @@ def fit_complete(
                     if len(bounded.back) == len(W):  # or else they cut a source out
                         unmixed, whitening = _unmix(rows, bounded, start, stopping), bounded
             except KeyboardInterrupt:
-                unmixed = unmixed._replace(result=_interrupted(unmixed.result))
+                unmixed = unmixed._replace(result=interrupted(unmixed.result))
         (result, sample, draw, n_tangled), n_outliers = unmixed, _count_wild(rows, whitening)
         W, centres = result.x[:-1], -result.x[-1]
         information = _information(W, centres, sample)
@@ -138,12 +138,8 @@ def _unmix(
             result = until_interrupted(drive, steps, stopping)
             W, n_tangled = untangle(result.x[:-1], sample) if result.converged else (None, 0)
     except KeyboardInterrupt:  # between iterates, so the last result stands
-        result = _interrupted(result)
+        result = interrupted(result)
     return _Unmixed(result, sample, draw, n_tangled)
-
-
-def _interrupted(result: Result) -> Result:
-    return replace(result, status=Status.INTERRUPTED, message="Interrupted.")
 
 
 def _start(start: Array | np.random.Generator, whitening: Whitening) -> Array:

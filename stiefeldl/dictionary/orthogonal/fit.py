@@ -18,7 +18,7 @@ from stiefeldl.manifold.driver import HALTED, Stopping
 from stiefeldl.manifold.geometry import leading_signs
 from stiefeldl.manifold.lm_norm import LmNorm
 from stiefeldl.manifold.minimize import solve
-from stiefeldl.manifold.result import Interrupted, Result, Status
+from stiefeldl.manifold.result import Interrupted, Result, interrupted
 from stiefeldl.validation import Array
 
 # Each level has this many times the rows of the one before, and the first has at least this many
@@ -75,7 +75,7 @@ def fit_orthogonal(
             result = interrupt.result
         if result is None:
             raise
-        result = replace(result, status=Status.INTERRUPTED, message="Interrupted.")
+        result = interrupted(result)
         return OrthogonalFit(result.x.T * leading_signs(result.x.T), result, None, n_outliers)
 
 
