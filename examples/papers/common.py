@@ -6,6 +6,8 @@ import sys
 import time
 from pathlib import Path
 
+from stiefeldl.plots import save_figure
+
 
 def parse_arguments(description):
     """Return --quick, --data and --out, having made the output folder."""
@@ -37,7 +39,7 @@ def progress(items, what):
 
 def save(figure, arguments, name):
     """Write a figure into the output folder, and say where."""
-    figure.savefig(path := arguments.out / name)
+    save_figure(figure, path := arguments.out / name)
     print(f"Wrote {path}")
 
 
