@@ -104,7 +104,7 @@ class Refinement(ABC):
             typical = float(np.exp(-np.log(scores.information).mean() / 2))
             x, noise = self.report(W, scores.centres, typical)
             yield Iterate(x, noise, distance / unit, n_evals=n_evals, extra={"noise": noise})
-            step = secants.solve(state.gradient, newton)
+            step = -secants.step(state.gradient, newton)
             step *= _MAX_STEP / max(spectral_bound(step), _MAX_STEP)
             leaks = (np.abs(step[:n]).T * amplitudes).max(axis=1) + np.linalg.norm(step[n:], axis=0)
             ceiling = max(_COOLING * ceiling, last_floor)

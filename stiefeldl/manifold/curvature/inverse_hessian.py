@@ -25,6 +25,8 @@ class InverseHessian:
     def step(self, point: Frame) -> Array:
         """Return the quasi-Newton step."""
         gradient = self.enter(point, point.coordinates)
+        if self.stretch is None and self.secants:
+            self.stretch = self.secants.stretch(self.scaling, gradient.shape)
         return self.leave(point, self.secants.step(gradient, self.scaling, self.stretch))
 
     def enter(self, point: Frame, vector: Array) -> Array:
@@ -58,8 +60,8 @@ class InverseHessian:
             s[:] = step
             np.subtract(new, old, out=y)
         bend = secants.keep()
-        if self.scaling.learn(pair, bend) or self.stretch is None:
-            self.stretch = bend / y.dot(self.scaling(y)) if bend > 0 else None
+        if self.scaling.learn(pair, bend):
+            self.stretch = None
         return self.leave(point, s), bend
 
 

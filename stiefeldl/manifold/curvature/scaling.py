@@ -14,6 +14,8 @@ from stiefeldl.validation import Array
 _FADING = 0.8
 _MEMORY_SHARE = 0.25
 _SAMPLES = 40
+# A run can near an exact zero without end. Below this, the square of ⟨s, y⟩ would underflow.
+_LEAST_BEND = 1e-150
 # Measured curvature costs an evaluation, and holds only while no angle changes by more than this.
 # So it is bought after the second such step, which easy problems never need, and then every sixth.
 _SHORT_STEP = 0.1
@@ -57,7 +59,7 @@ class Learned(Scaling):
     def learn(self, pair: Array, bend: float) -> bool:
         self.n_steps += 1
         gap = self.n_steps - self.last_sample
-        if not bend or gap < self.n_steps // _SAMPLES:
+        if abs(bend) < _LEAST_BEND or gap < self.n_steps // _SAMPLES:
             return False
         fading = max(_FADING, 1 - 1 / (_MEMORY_SHARE * self.n_steps)) ** gap
         self.family.add(pair, fading, 1 / abs(bend))
@@ -75,18 +77,19 @@ class Supplied(Scaling):
     def __init__(self, measure_pairs: Callable[[Frame], Array | None]) -> None:
         self.measure_pairs = measure_pairs
         self.correction: Array | float = 1.0
-        self.n_short = 0
+        self.n_short, self.is_due = 0, False
 
     def __call__(self, vector: Array) -> Array:
+        if self.is_due:  # and only now, as the run might have ended
+            assert self.point.curvature is not None
+            pairs, self.is_due = self.measure_pairs(self.point), False
+            self.correction = 1.0 if pairs is None else pairs / self.point.curvature.pairs
         return newton_step(self.point, vector, self.correction)
 
     def learn(self, pair: Array, bend: float) -> bool:
-        assert self.point.curvature is not None
         if np.abs(pair[0]).max() < _SHORT_STEP:
             self.n_short += 1
-            if self.n_short % _MEASURE_EVERY == _FIRST_MEASURE:
-                pairs = self.measure_pairs(self.point)
-                self.correction = 1.0 if pairs is None else pairs / self.point.curvature.pairs
+            self.is_due |= self.n_short % _MEASURE_EVERY == _FIRST_MEASURE
         return True
 
 

@@ -59,16 +59,10 @@ class Secants:
         change = self.changes[self.newest].reshape(shape)
         return float(self.bends[self.newest] / np.vdot(change, precondition(change)))
 
-    def solve(
-        self, gradient: Array, precondition: Callable[[Array], Array], stretch: float | None = None
-    ) -> Array:
-        """Apply the estimate of the inverse Hessian, on top of `stretch` times `precondition`."""
-        return -self.step(gradient, precondition, stretch)
-
     def step(
         self, gradient: Array, precondition: Callable[[Array], Array], stretch: float | None = None
     ) -> Array:
-        """Return the quasi-Newton step: minus that estimate times the gradient."""
+        """Return the quasi-Newton step, on top of `stretch` times `precondition`."""
         if self.newest < 0:
             return -precondition(gradient)
         shape = gradient.shape

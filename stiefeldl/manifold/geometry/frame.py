@@ -84,7 +84,7 @@ class Frame(ABC):
     gradient: Array
     curvature: Curvature | None = None
 
-    # A long stack's coordinates are ambient, so a short step for `move` need not be quite tangent.
+    # Whether W is many small factors, which need few secants.
     is_long_stack = False
 
     @lazy

@@ -95,12 +95,12 @@ class LmNorm(Objective):
         means = self.rows.scale**self.m * means
         return atom_strength(np.diag(means), NULL_CODES**self.m), (self.m - 1) * means
 
-    def sample(self) -> "LmNorm | None":
-        """Return the same cost on an even sample of the rows, or None if there are too few."""
+    def sample(self) -> "tuple[LmNorm, float] | None":
         stride = self.rows.n_samples // (_ROWS_PER_FEATURE * self.rows.n_features)
         if stride < _LEAST_STRIDE:
             return None
-        return LmNorm(self.rows.thin(min(stride, _MOST_STRIDE)), self.m, dtype=self.dtype)
+        rows = self.rows.thin(min(stride, _MOST_STRIDE))
+        return LmNorm(rows, self.m, dtype=self.dtype), rows.n_samples / self.rows.n_samples
 
     def precise(self) -> "LmNorm":
         if self.dtype is np.float64:

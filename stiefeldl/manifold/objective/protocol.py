@@ -61,6 +61,10 @@ class Objective(ABC, Generic[P]):
         """
         return None
 
+    def sample(self) -> "tuple[Objective[P], float] | None":
+        """Return the same cost on a sample of its data, and the share of the work that it takes."""
+        return None
+
     def precise(self) -> "Objective[P]":
         """Return the same cost in full precision: this object, unless it is an approximation."""
         return self

@@ -44,16 +44,14 @@ def power_steps(cost: Evaluator, point: Frame) -> Generator[Frame, None, Frame]:
 
 def _on_a_sample(cost: Evaluator, W: Array) -> Array:
     """Take power steps with Nesterov's momentum on a sample of the rows, if there are enough."""
-    from stiefeldl.manifold.lm_norm import LmNorm  # it loads Numba, which a plain cost must not
-
-    objective = cost.objective
-    if not isinstance(objective, LmNorm) or (sample := objective.sample()) is None:
+    if (found := cost.objective.sample()) is None:
         return W
+    sample, share = found
     ahead = W
     for k in range(_SAMPLE_STEPS):
         W, earlier = cost.manifold.polar(-sample.evaluate(ahead).gradient), W
         ahead = W + k / (k + 3) * (W - earlier)
-    cost.charge(_SAMPLE_STEPS * sample.rows.n_samples / objective.rows.n_samples)
+    cost.charge(_SAMPLE_STEPS * share)
     return W
 
 

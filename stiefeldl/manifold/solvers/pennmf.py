@@ -13,7 +13,7 @@ from stiefeldl.validation import Array
 
 # Without a curvature estimate the first step has no scale to go by, so it is short.
 _FIRST_STEP = 0.1
-# A step must fall below the highest of this many recent values.
+# Grippo's non-monotone rule, which noisy values need: fall below the highest of this many.
 _WINDOW = 5
 # The cost is taken to be a parabola along a secant if no coordinate moved by more than this, and
 # its lowest point is within this factor of the secant's end.
@@ -46,7 +46,8 @@ def pennmf(
         step = inverse.step(point) if onward is None else onward
         if onward is None and not inverse.has_unit:
             step *= _FIRST_STEP / (norm(step / cost.probe.radian) or 1)
-        if not (beyond and inverse.scaling.keeps_tangent):  # a short step hardly turns the space
+        # Short steps hardly turn the tangent space. Off it, a long one is beyond the pull's reach.
+        if not (beyond and inverse.scaling.keeps_tangent and step.dot(step) < _QUADRATIC_STEP**2):
             step = point.tangent(step)
         found = backtrack(cost, point, step, max(recent))
         if found is None:
@@ -56,11 +57,11 @@ def pennmf(
             beyond, onward = 0.0, None
             continue
         before, (point, length) = point, found
-        yield point
         recent.append(point.value)
         if length < 1:
             step *= length
         step, bend = inverse.learn(before, point, step, beyond)
+        yield point  # only now, so that a caller who stops here keeps the last secant
         beyond, onward = 0.0, None
         if length == 1 and _is_short(step, cost.probe.radian):
             if bend <= 0:

@@ -19,7 +19,7 @@ def test_secants_equal_the_bfgs_formula_on_the_newest_pairs(rng):
         V = np.eye(6) - np.outer(s, y) / (s @ y)
         H = V @ H @ V.T + np.outer(s, s) / (s @ y)
     gradient = rng.standard_normal(6)
-    np.testing.assert_allclose(secants.solve(gradient, lambda v: scale * v), H @ gradient)
+    np.testing.assert_allclose(-secants.step(gradient, lambda v: scale * v), H @ gradient)
 
 
 @pytest.mark.parametrize("dtype", [float, complex])
@@ -93,3 +93,12 @@ def test_a_scale_that_no_step_tests_does_not_vanish():
         scales.add(np.array([[1.0, 1.0, 0.0], [1.0, 1.0, 1e30]]), 0.8, 1.0)
         scales.refit()
     assert scales.values.min() >= 1e-12 * scales.values.max()
+
+
+@pytest.mark.parametrize("shape", [(3, 2), (4, 1), (5, 2)])
+def test_a_run_may_near_an_exact_zero_until_its_secants_underflow(shape):
+    weights = np.maximum(np.arange(shape[0]) - shape[1] + 1.0, 0)[:, None]
+    for seed in range(20):
+        start = np.random.default_rng(seed).standard_normal(shape)
+        result = minimize(lambda W: (np.sum(weights * W**2), 2 * weights * W), start, tol=0)
+        assert result.fun < 1e-30
