@@ -76,7 +76,7 @@ class Rounds:
         mark, marked_at, level = math.inf, 0, math.inf
         for count in itertools.count(1):
             if (onward := self.verdict.onward) is not None:
-                self.verdict, mark = self.verdict._replace(onward=None), math.inf
+                self.verdict, mark = Verdict(), math.inf
                 point = cost(onward.W)
             point = self._descend(solver, point, count == 1 and certificate.residual > _NEAR)
             if count > 2 and count.bit_count() == 1:

@@ -103,3 +103,11 @@ def test_constant_data_explains_nothing():
 def test_bad_settings_are_named(settings):
     with pytest.raises(ValueError, match=next(iter(settings))):
         fit(DIGITS, **settings)
+
+
+def test_a_memory_map_and_a_dask_array_give_the_same_components(rng, tmp_path):
+    X, _ = planted(rng, 3000, 40)
+    np.save(tmp_path / "rows.npy", X)
+    chunked = pytest.importorskip("dask.array").from_array(X, chunks=(700, 40))
+    for source in (np.load(tmp_path / "rows.npy", mmap_mode="r"), chunked):
+        np.testing.assert_allclose(fit(source).components_, fit(X).components_, atol=1e-3)

@@ -221,3 +221,10 @@ def test_the_judge_can_refuse():
 def test_a_slice_of_the_trials():
     endings = [nonsmooth.trial(np.random.default_rng([0, index]))[1] for index in range(25)]
     assert set(endings) == {nonsmooth.SOLVED}
+
+
+@pytest.mark.parametrize("index", [4, 81, 368, 470])
+def test_products_whose_factors_differ_in_scale_converge(index):
+    _, ending, n_evals = nonsmooth.trial(np.random.default_rng([1, index]))
+    assert ending == nonsmooth.SOLVED
+    assert n_evals < 3500
