@@ -7,7 +7,7 @@ import numpy as np
 import stiefeldl
 from benchmarks.harness import Table
 from benchmarks.trials.harness import run_trials, share
-from benchmarks.trials.smooth import peer, stiff
+from benchmarks.trials.smooth import inflections, peer, stiff
 from benchmarks.trials.smooth.judge import TOO_FAR, is_minimum
 from benchmarks.trials.smooth.problems import draw
 
@@ -83,11 +83,13 @@ def tables(seed, count=None):
     )
     outcomes = [SOLVED, FOOLED, UNSOLVED]
     runs = run_trials(stiff.trial, seed, max(int(_STIFF_SHARE * count), 1))
+    runs += run_trials(inflections.trial, seed, few)
     yield Table(
         "Stiff costs",
         "Eigenspaces of up to 40 rows and Procrustes problems of up to 7, with conditions up to "
         "1e10 and large offsets, from random and stationary starts. A point is no minimum if it is "
-        f"over {TOO_FAR:g} rad from the closed form.",
+        f"over {TOO_FAR:g} rad from the closed form. The inflections are of w₀³ on the sphere, in "
+        "valleys up to 1,000 times as stiff, approached from above.",
         ["", "trials", *outcomes],
         [
             _row(family, [_ending(*run[1:3]) for run in runs if run[0] == family], outcomes)

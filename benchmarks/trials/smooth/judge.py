@@ -89,6 +89,7 @@ def is_minimum(problem, parts, too_far=TOO_FAR):
     chart = _Chart(problem)
     x = start = chart.move(chart.flat(parts), 0)
     first, gradient = chart.evaluate(x)
+    nearby = first  # the least value within reach: steps also drift along a symmetry
     for _ in range(_NEWTON_STEPS):
         multipliers, curvatures, axes = chart.model(x)
         if not len(axes):
@@ -104,7 +105,9 @@ def is_minimum(problem, parts, too_far=TOO_FAR):
         length = np.linalg.norm(step)
         x = chart.move(x, step * _LONGEST_STEP / max(length, _LONGEST_STEP))
         value = chart.evaluate(x)[0]
-        if np.linalg.norm((x - start) / chart.units) > too_far and value < first - _ROUNDING * size:
+        if np.linalg.norm((x - start) / chart.units) <= too_far:
+            nearby = min(nearby, value)
+        elif value < nearby - _ROUNDING * size:
             return False
         if np.linalg.norm(slopes) <= _ROUNDING * size or length < 1e-10:
             break

@@ -83,7 +83,7 @@ class Check:
         if not noise.any():
             return Verdict(0.0)
         noise /= norm(noise)
-        nudge, (way, along_trail) = Nudge(cost, point, trail), trail.secant(point, radian)
+        nudge, (way, along_trail) = Nudge(cost, point, trail), trail.heading(point, radian)
         if length := norm(way):
             directions, softest = [math.copysign(1, way.dot(noise)) * noise + way / length], 0.0
         else:

@@ -35,9 +35,6 @@ _STEP_SHARE = 0.3
 # A gradient of pure rounding error marks a symmetric start, from which the first solve has shown
 # nothing. The second then gets this many, and must come back ten times as near.
 _MOST_STEPS = 2000
-# On a stiff cost the last few steps may all be stiff ones. So the curvature is also taken over legs
-# of this share of the solve.
-_LONG_LEG = 0.4
 # No step is worth taking once the gradient is this share of the bound on its rounding error.
 _FLAT = 0.1
 
@@ -107,12 +104,10 @@ class Nudge:
         def is_back(other: Frame) -> bool:
             return norm(used * self.way(other)) <= self.back * length / math.sqrt(used.size)
 
-        other, stall = start, Stall(self.cost)
-        trail, longer = Trail(start), Trail(start, _LONG_LEG)
+        other, stall, trail = start, Stall(self.cost), Trail(start)
         with suppress(NotFiniteError):
             for other in self._steps(start, _ESCAPE * length):
                 trail.add(other)
-                longer.add(other)
                 rise, slope = other.value - self.point.value, self.slope(other)
                 # Where rounding hides a fall, a growing gradient still shows it.
                 is_falling = rise < -same or (rise < same and slope > first)
@@ -134,7 +129,9 @@ class Nudge:
         rise = other.value - self.point.value
         end = End.LOWER if rise < -same else End.HIGHER if rise > same else End.LEVEL
         end = End.BACK if is_back(other) else end
-        curvature = least(*(each.secant(other, self.radian)[1] for each in (trail, longer)))
+        curvature = least(
+            *(trail.secant(other, self.radian, long=long)[1] for long in (False, True))
+        )
         if end is End.HIGHER and not curvature:
             curvature = Trail(self.point).secant(other, self.radian)[1]
         return Landing(end, other, trail, curvature)
