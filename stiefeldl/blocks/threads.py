@@ -4,10 +4,11 @@ import itertools
 import math
 import os
 import threading
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import ContextVar, copy_context
-from functools import partial
+from functools import lru_cache, partial
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -65,14 +66,21 @@ def thread_count(n_jobs: int | None, n_tasks: float = math.inf) -> int:
         return 1
     if not threading.main_thread().is_alive():  # Python's pools take no more work then
         return 1
-    import joblib  # slow to import, and small jobs never get here
-
-    cores = joblib.cpu_count()
+    affinity = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 0
+    cores = _usable_cores(affinity, int(time.monotonic()))
     if n_jobs is None:
         # joblib and Dask set this in their workers to share the cores among them.
         limit = os.environ.get("OMP_NUM_THREADS", "")
         n_jobs = int(limit) if limit.isdigit() and int(limit) > 0 else cores
     return int(min(n_jobs if n_jobs > 0 else max(1, cores + 1 + n_jobs), cores, n_tasks))
+
+
+@lru_cache(1)
+def _usable_cores(affinity: int, second: int) -> int:
+    """Ask only when an argument changes: reading a container's quota is a tenth of a short pass."""
+    import joblib  # slow to import, and small jobs never get here
+
+    return int(joblib.cpu_count())
 
 
 def row_slices(n_rows: int, size: int) -> list[slice]:

@@ -51,6 +51,14 @@ def test_a_forked_worker_can_run_threads():
         np.testing.assert_array_equal(pool.apply_async(gradient, (0,)).get(60), expected)
 
 
+@pytest.fixture
+def uncached_cores():
+    threads._usable_cores.cache_clear()
+    yield
+    threads._usable_cores.cache_clear()
+
+
+@pytest.mark.usefixtures("uncached_cores")
 def test_thread_count_respects_affinity_and_n_jobs(monkeypatch):
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 3, 5}, raising=False)
     monkeypatch.setattr("os.cpu_count", lambda: 8)
@@ -94,6 +102,7 @@ def test_a_limit_of_each_threads_own_is_held_and_restored_in_each(monkeypatch):
         assert (set(inside), openmp.num_threads) == ({1}, 3)
 
 
+@pytest.mark.usefixtures("uncached_cores")
 def test_thread_count_respects_a_containers_quota(monkeypatch):
     monkeypatch.setattr("joblib.externals.loky.backend.context._cpu_count_cgroup", lambda _: 1)
     assert [thread_count(n) for n in (None, -1, 8)] == [1, 1, 1]
