@@ -19,8 +19,6 @@ from stiefeldl.validation import Array
 
 # The ℓm optimum is degrees off the subspace, so as a start it need be found no closer than this.
 _START_TOLERANCE = 1e-2
-# For one normal, the least-squares start can be on a plateau whose residual is that low already.
-_ONE_NORMAL_TOLERANCE = 3e-3
 
 
 class Method(NamedTuple):
@@ -73,8 +71,7 @@ def find_subspace(
     """
     method, refined = METHODS[solver], None
     if tol is None:
-        rough = _START_TOLERANCE if problem.n_normals > 1 else _ONE_NORMAL_TOLERANCE
-        tol = rough if refine and method.steps is None else method.tol
+        tol = _START_TOLERANCE if refine and method.steps is None else method.tol
     stopping = Stopping(tol, method.max_iter if max_iter is None else max_iter, max_time, callback)
     with single_threaded_blas():
         if method.steps is None:

@@ -34,8 +34,6 @@ _OCTAVES = 70
 _SQUARES = 2.0 ** -((np.arange(_BINS * _OCTAVES) + 0.5) / _BINS)
 # The squared widths to choose from, widest first.
 _WIDTHS = 2.0 ** (6 - np.arange(2 * (_OCTAVES - 2)) / 2)
-# A width must keep this many points for each dimension, or it could fit those alone.
-_LEAST_POINTS = 2.0
 # The widest width at first, in median distances.
 _FIRST_WIDTH = 1.5
 # Widths are compared by a lower confidence bound on mean(ψ′), of this many standard errors.
@@ -83,7 +81,7 @@ def _steps(rows: Rows, B: Array) -> Iterator[Iterate]:
     median = _SQUARES[np.searchsorted(np.cumsum(counts), counts.sum() / 2)]
     widest = min(int(np.searchsorted(-_WIDTHS, -median * _FIRST_WIDTH**2)), len(_WIDTHS) - 1)
     widths = _Widths.measure(counts, n, c, rows.n_samples)
-    index, distance = widths.best(widest, n), math.inf
+    index, distance = widths.best(widest), math.inf
     while True:
         noise = float(widths.noise[index])
         yield Iterate(B, noise, distance, extra={"noise": noise})
@@ -97,7 +95,7 @@ def _steps(rows: Rows, B: Array) -> Iterator[Iterate]:
         moved = math.sqrt(max(inner(step, moment @ step), 0) / np.trace(moment))
         distance = moved / (widths.noise[index] * math.sqrt(n * c / rows.n_samples))
         widest = widest if distance > TOLERANCE else 0
-        earlier, index = index, widths.best(widest, n)
+        earlier, index = index, widths.best(widest)
         if noise < _EXACT:
             distance = 0.0
         elif abs(index - earlier) > _SETTLED:
@@ -109,15 +107,12 @@ class _Widths(NamedTuple):
 
     Attributes
     ----------
-    weight : ndarray
-        The points' total weight.
     noise : ndarray
         The root of the asymptotic variance.
     precision : ndarray
         A lower confidence bound on its inverse.
     """
 
-    weight: Array
     noise: Array
     precision: Array
 
@@ -136,16 +131,13 @@ class _Widths(NamedTuple):
         least, sizes = _LEAST_SLOPE * weights, np.sqrt(scores)
         slopes = np.maximum(slopes, least)
         return cls(
-            n_samples * weights,
             sizes / np.maximum(slopes - fitted, least),
             (slopes - fitted - _CAUTION * doubt) / sizes,
         )
 
-    def best(self, widest: int, n: int) -> int:
-        """Return the index of the best width from `widest` on, or of the last that keeps enough."""
-        stop = max(int(np.count_nonzero(self.weight >= _LEAST_POINTS * n)), 1)
-        first = min(widest, stop - 1)
-        return first + int(self.precision[first:stop].argmax())
+    def best(self, widest: int) -> int:
+        """Return the index of the best width from `widest` on."""
+        return widest + int(self.precision[widest:].argmax())
 
 
 @lru_cache(4)

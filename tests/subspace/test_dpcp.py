@@ -139,8 +139,9 @@ def test_baselines_that_cannot_stream_say_so(solver, planted):
 
 @pytest.mark.parametrize("solver", ["pennmf", "psgm", "rpca"])
 def test_a_callback_stops_the_fit_with_a_warning(solver, planted):
+    model = DPCP(solver=solver, tol=1e-6)
     with pytest.warns(ConvergenceWarning):
-        model = DPCP(solver=solver).fit(planted[0], callback=lambda state: state.n_iter == 2)
+        model.fit(planted[0], callback=lambda state: state.n_iter == 2)
     assert (model.result_.status, model.n_iter_) == (Status.CALLBACK, 2)
 
 
