@@ -8,6 +8,7 @@ codes are plainly dependent, and some turn of the pair has less entropy.
 import numpy as np
 
 from stiefeldl.dictionary.complete.rotation import GAUSSIAN_MOMENT
+from stiefeldl.manifold.geometry import excess
 from stiefeldl.validation import Array
 
 # Rows that are looked at. They give an entropy to well within GAIN.
@@ -33,18 +34,22 @@ _RESOLUTION = 0.04
 _WINDOW = np.bartlett(13)
 # Jacobi sweeps over the pairs. What these leave is for the next refinement.
 _MAX_SWEEPS = 5
+# Codes that correlate by more than this are not independent. On an EEG they reach 0.1.
+_CORRELATED = 0.3
 
 
 def untangle(W: Array, sample: Array) -> tuple[Array | None, int]:
     """Return a better unmixing of the white `sample`, if any, and count W's tangled codes."""
     if len(sample := sample[:_ROWS]) < _LEAST_ROWS:
         return None, 0
+    if n_correlated := int(np.sum(np.abs(excess(W)).max(axis=0) > _CORRELATED)):
+        return _decorrelate(W, sample), n_correlated
     codes = W.T.astype(np.float32) @ sample.T.astype(np.float32)
     codes -= codes.mean(axis=1, keepdims=True)
     spreads = np.sqrt(np.vecdot(codes, codes) / len(sample))
     moments = np.vecdot(np.abs(codes), np.square(codes)) / len(sample)
-    excess = np.abs(moments / np.where(spreads > 0, spreads, 1) ** 3 - GAUSSIAN_MOMENT)
-    suspects = np.argsort(excess)[: min(np.count_nonzero(excess < _BLIND), _MAX_SUSPECTS)]
+    gaps = np.abs(moments / np.where(spreads > 0, spreads, 1) ** 3 - GAUSSIAN_MOMENT)
+    suspects = np.argsort(gaps)[: min(np.count_nonzero(gaps < _BLIND), _MAX_SUSPECTS)]
     codes, columns = codes[suspects] / spreads[suspects, None], W[:, suspects] / spreads[suspects]
     shared, n_turns = _shared_information(codes), 0
     n_tangled = len({code for pair in shared if shared[pair] > _TANGLED for code in pair})
@@ -66,6 +71,24 @@ def dependence(W: Array, sample: Array, group: Array | slice = slice(None)) -> f
     """Return the codes' mutual information, but for terms that the group's columns leave alone."""
     W = W / np.linalg.norm(W, axis=0)
     return float(sum(map(_smooth_entropy, W[:, group].T @ sample.T)) - np.linalg.slogdet(W)[1])
+
+
+def _decorrelate(W: Array, sample: Array) -> Array:
+    """Regress one of each correlated pair on the other, whichever leaves less dependence.
+
+    A rare source can leak into another code in so few rows that the likelihood hardly minds.
+    """
+    for _ in range(len(W)):
+        correlations = np.abs(excess(W))
+        if correlations.max() <= _CORRELATED:
+            break
+        pair = np.array(np.unravel_index(correlations.argmax(), W.shape))
+        options = [W.copy(), W.copy()]
+        for option, (i, j) in zip(options, (pair, pair[::-1]), strict=True):
+            option[:, i] -= (W[:, i] @ W[:, j]) * W[:, j]
+            option[:, i] /= np.linalg.norm(option[:, i])
+        W = options[int(np.argmin([dependence(option, sample, pair) for option in options]))]
+    return W
 
 
 def _shared_information(codes: Array) -> dict[tuple[int, int], float]:

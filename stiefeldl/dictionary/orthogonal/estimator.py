@@ -20,7 +20,7 @@ from stiefeldl.blocks import (
 from stiefeldl.coding.shrinkage import keep_largest
 from stiefeldl.dictionary.approximation import best_terms_error
 from stiefeldl.dictionary.orthogonal.fit import fit_orthogonal
-from stiefeldl.dictionary.orthogonal.misfit import MisfitWarning
+from stiefeldl.dictionary.orthogonal.misfit import MisfitWarning, find_stray_lines
 from stiefeldl.dictionary.outliers import RobustTransformer
 from stiefeldl.estimator import all_or_nothing, record_result, validate_source
 from stiefeldl.manifold.driver import Stopping
@@ -159,16 +159,17 @@ class OrthogonalDictionaryLearning(RobustTransformer):
         with all_or_nothing(self):
             X = validate_source(self, X, reset=not warm)
             start = self._start(self.components_ if warm else self.init, X.shape[1])
-            rows = self._screen(X, trust=not self.refine).tamed()
+            screened = self._screen(X, trust=not self.refine)
+            rows = screened.tamed()
             fit = fit_orthogonal(rows, start, self.m, self.solver, self.refine, stopping)
             self.components_ = np.ascontiguousarray(fit.atoms, dtype=float_dtype(X))
             self.refinement_ = fit.refinement
             record_result(self, fit.result)
             is_unsettled = fit.refinement and fit.refinement.status is Status.ITERATION_LIMIT
-            if fit.misfit is not None:
+            if misfit := fit.misfit or find_stray_lines(screened.fence, fit.atoms.T):
                 other = called("CompleteDictionaryLearning")
                 advice = f"Use {other}, which centres and needs no orthogonality."
-                warnings.warn(f"{fit.misfit}. {advice}", MisfitWarning, stacklevel=2)
+                warnings.warn(f"{misfit}. {advice}", MisfitWarning, stacklevel=2)
             elif is_unsettled and rows.n_samples > rows.n_features:  # fewer cannot fix a basis
                 warnings.warn(_UNSETTLED, ConvergenceWarning, stacklevel=2)
         return self

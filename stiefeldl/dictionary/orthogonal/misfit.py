@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from stiefeldl.blocks import Rows
+from stiefeldl.dictionary.outliers import Fence
+from stiefeldl.dictionary.outliers.lines import line_ends
 from stiefeldl.manifold.driver import Stopping
 from stiefeldl.manifold.geometry import norm
 from stiefeldl.manifold.lm_norm import NULL_CODES, LmNorm
@@ -31,6 +33,8 @@ _LONG_TRIAL = 40
 _SHARE = 0.3
 # That threshold is kept between these nats. Photographs seldom reach the upper one.
 _GAINS = (0.025, 0.09)
+# A line is off its atom if it misses it by this many radians, and by the fence's radius.
+_ASKEW = 0.1
 # log mean|z| of a standard Gaussian.
 _GAUSSIAN_SIZE = math.log(2 / math.pi) / 2
 
@@ -46,6 +50,20 @@ def find_misfit(rows: Rows, W: Array, powers: Array) -> str | None:
     """
     step = rows.n_samples // max(_ROWS_PER_ATOM * W.shape[1], _LEAST_ROWS)
     return rows.thin(max(step, 1)).apply(_misfit, W.astype(np.float32), powers)
+
+
+def find_stray_lines(fence: Fence, W: Array) -> str | None:
+    """Return a doubt if the lines of long rows, taken for rare sources', lie along no atoms.
+
+    Half of them must, since two sources that often coincide make a line between their atoms.
+    """
+    if fence.stretches is None:
+        return None
+    squares = np.sort(np.square(line_ends(fence) @ W))
+    misses = squares[:, :-1].sum(axis=1)
+    if np.mean(misses > np.maximum(_ASKEW**2 * squares[:, -1], 1)) < 0.5:
+        return None
+    return "X has rare long rows along no atom, from a faulty sensor or sources at other angles"
 
 
 def _misfit(sample: Array, W: Array, powers: Array) -> str | None:

@@ -42,6 +42,17 @@ def stretch_along_lines(fence: Fence, long: Array, bulk: Bulk) -> Fence:
     return _stretch(fence, offsets[::-1], bulk, empty) if empty.size else fence
 
 
+def line_ends(fence: Fence) -> Array:
+    """Return the far end of each line, in the coordinates of the fence before it was stretched."""
+    assert fence.stretches is not None
+    squares = np.vecdot(fence.stretches, fence.stretches)
+    ends = fence.stretches * (_TUBE / (1 - squares) / np.sqrt(squares))[:, None]
+    for index, stretch in reversed(list(enumerate(fence.stretches))):
+        later = ends[index + 1 :]
+        later += np.outer(later @ stretch, stretch / (1 - squares[index]))
+    return ends
+
+
 def _stretch(fence: Fence, offsets: Array, bulk: Bulk, empty: Array | None = None) -> Fence:
     lenient = empty is not None
     plain, stretched = bulk.fence.measure(offsets), fence.measure(offsets)
