@@ -11,8 +11,10 @@ from stiefeldl.validation import Array
 
 # Smaller chunks are read several at a time, as each request costs about a millisecond.
 _MIN_SLAB_BYTES = 2**21
-# Decoded rows may take this much, or this share of the memory if that is less.
-_MAX_HELD_BYTES, _MAX_HELD_SHARE = 2**30, 1 / 8
+# Decoded rows may take this much.
+_MAX_HELD_BYTES = 2**30
+# Or this share of the memory, if that is less.
+_MAX_HELD_SHARE = 1 / 8
 
 
 def by_chunks(source: Any) -> Any:

@@ -18,9 +18,10 @@ NOT_ASKED_FOR = "not asked for"
 # "Time (s)", "time_ms" and "timestamp", but not "time of flight".
 _TIME = re.compile(r"(time|date|date_?time|time ?_?stamp)([ _/]*([(\[].*|[mµun]?s|sec\w*|utc))?")
 _LABEL = re.compile(r"labels?|class|target|category|subject|\w+[ _]id|id")
-# A clock or a counter: over at least this many rows, this share of its steps is near the median.
-# A measurement that the table was sorted by has about a third of them there.
-_CLOCK_ROWS, _EVEN_STEPS = 10, 0.9
+# A clock or a counter is told from a measurement over at least this many rows.
+_CLOCK_ROWS = 10
+# This share of its steps is near the median. A sorted measurement has about a third there.
+_EVEN_STEPS = 0.9
 
 
 class Channels(NamedTuple):

@@ -19,10 +19,14 @@ _LABEL = re.compile(
     r"((grand |sub-?)?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|std(ev)?|count):?",
     re.IGNORECASE,
 )
-# A summary has at most this many rows, and its arithmetic says nothing under fewer than these.
-_MAX_FOOTER, _MIN_ROWS = 8, 4
-# This many columns are evidence enough, and this many rows show how a column was rounded.
-_MAX_COLUMNS, _ROUNDED_ROWS = 32, 20
+# A summary has at most this many rows.
+_MAX_FOOTER = 8
+# Under fewer rows of data than this, its arithmetic says nothing.
+_MIN_ROWS = 4
+# This many columns are evidence enough.
+_MAX_COLUMNS = 32
+# This many rows show how a column was rounded.
+_ROUNDED_ROWS = 20
 # The error of a sum in float32, as a share of the sum of its terms' sizes.
 _SUMMATION_ERROR = 1e-6
 # Rounding n terms to a step moves their sum by under this many steps times √n: five deviations.

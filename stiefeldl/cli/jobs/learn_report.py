@@ -23,14 +23,18 @@ from stiefeldl.imaging.patches import Patches, tile, untile
 from stiefeldl.metrics import decibels, psnr
 from stiefeldl.validation import Array
 
-# The held-out figure comes from a second fit, on about this many patches with those held out, and
-# at least this many for each value of a patch.
-_HELD_OUT_PATCHES, _PATCHES_PER_VALUE = 24_000, 100
+# The held-out figure comes from a second fit, on about this many patches with those held out.
+_HELD_OUT_PATCHES = 24_000
+# It gets at least this many for each value of a patch.
+_PATCHES_PER_VALUE = 100
 # A basis that is not orthonormal needs a coder, so it is scored on about this many rows at most.
 _CODED_ROWS = 50_000
-# The detail is this many patches a side, sought among this many pixels a side about the centre, and
-# rebuilt from this share of the coefficients: with more, all bases look alike.
-_DETAIL_PATCHES, _SOUGHT_SIDE, _DETAIL_SHARE = 10, 1024, 3 / 8
+# The magnified detail is this many patches a side.
+_DETAIL_PATCHES = 10
+# It is sought among this many pixels a side, about the centre.
+_SOUGHT_SIDE = 1024
+# It is rebuilt from this share of the coefficients: with more, all bases look alike.
+_DETAIL_SHARE = 3 / 8
 # The most samples and atoms whose codes are drawn.
 _DRAWN_SAMPLES, _DRAWN_ATOMS = 1000, 32
 

@@ -11,8 +11,10 @@ from stiefeldl.validation import Array
 # The covariance or the centred rows, whichever is smaller, are held if they have at most so many
 # entries. Otherwise each product is a pass over the data.
 _HELD_ENTRIES = 2**27
-# Subspace iteration takes so many steps, with so many columns to spare.
-_POWER_STEPS, _SPARE = 6, 10
+# Steps of subspace iteration: the axes are only a start.
+_POWER_STEPS = 6
+# Its oversampling, as Halko, Martinsson and Tropp advise.
+_SPARE = 10
 
 
 class Covariance:

@@ -23,12 +23,18 @@ from stiefeldl.validation import Array
 
 # The search ends with at least the zeros that are wanted, and at most this share more.
 _SURPLUS = 0.05
-# The zeros have about settled at this residual, or after this many rounds.
-_ROUGH_TOL, _ROUGH_ROUNDS = 3e-3, 20
-# The share rises by about this for each factor of e in α. A step changes α by at most this factor.
-_RISE, _LONGEST = 0.2, 10.0
-# The search gives up after so many solves, or when a factor this small holds a jump in the share.
-_MOST_SOLVES, _NARROWEST = 12, 1.2
+# The share of zeros has about settled at this residual.
+_ROUGH_TOL = 3e-3
+# Or after this many rounds.
+_ROUGH_ROUNDS = 20
+# The share rises by about this for each factor of e in α.
+_RISE = 0.2
+# A step of the search changes α by at most this factor.
+_LONGEST = 10.0
+# The search gives up after so many solves.
+_MOST_SOLVES = 12
+# A bracket on α of this ratio that still misses the share holds a jump in it.
+_NARROWEST = 1.2
 # Added to each variance, as a share of the total, so that a root's slope stays finite.
 _LEAST_VARIANCE = 1e-4
 # The refit holds its zeros by a weight of this multiple of CW's largest entry: an exact penalty.

@@ -8,8 +8,10 @@ from stiefeldl.validation import Array
 
 # Newton's method takes two or three steps, but only halves a pair of entries that must both vanish.
 _NEWTON_STEPS = 30
-# Each step's linear system is solved to this share, in at most so many products.
-_ACCURACY, _PRODUCTS = 1e-4, 200
+# Inexact Newton: each step's linear system is solved to this share.
+_ACCURACY = 1e-4
+# LSQR's iteration limit.
+_PRODUCTS = 200
 
 
 def orthonormal_on_support(W: Array) -> Array:

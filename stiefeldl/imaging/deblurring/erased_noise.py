@@ -10,8 +10,10 @@ from stiefeldl.validation import Array
 _SIDE = 1024
 # A frequency is erased if the scene can explain at most this share of the noise's power there.
 _ERASED_SHARE = 0.1
-# The lowest erased frequencies, this share of all, are measured; but never fewer than a number.
-_MEASURED_SHARE, _MIN_MEASURED = 0.01, 200
+# The lowest erased frequencies are measured: this share of all.
+_MEASURED_SHARE = 0.01
+# Fewer than this many would give too uncertain a level.
+_MIN_MEASURED = 200
 # The search lowers its guess at the noise's power by this factor a step.
 _DESCENT = 1.5
 # How the Hann window spreads a frequency's power over its neighbours.

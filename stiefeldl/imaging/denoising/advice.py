@@ -10,8 +10,10 @@ from stiefeldl.validation import Array
 NEGLIGIBLE_NOISE = 1e-6
 # Rounding to whole numbers adds noise of this deviation, so an integer image has no less.
 _ROUNDING = 12**-0.5
-# A σ under this share of the range is checked, and may be this many times too low.
-_FAINT, _MAX_SHORTFALL = 2e-3, 10
+# A σ under this share of the image's range may be in another unit, so it is checked.
+_FAINT = 2e-3
+# It draws a warning if the measured σ is this many times larger.
+_MAX_SHORTFALL = 10
 # Grain is strong at few frequencies, so it takes a white σ of this many times its deviation.
 _GRAIN_AS_WHITE = 1.5
 

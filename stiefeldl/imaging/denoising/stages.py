@@ -28,10 +28,12 @@ _ERROR_GAIN = 1.15
 # Grain is overrated by these factors in the two stages. Neighbouring patches share more of it than
 # of white noise, so averaging them removes less, and the first estimate passes some off as signal.
 _CODING_MARGIN, _WIENER_MARGIN = 1.1, 1.5
-# Grain that is wider than a patch is removed at half size, and so on down to this fraction ...
+# Grain that is wider than a patch is removed at half size, and so on down to this fraction.
 _MAX_POOLING = 4
-# ... with fixed atoms on patches of this side, and this stride.
-_COARSE_SIZE, _COARSE_STRIDE = 8, 2
+# The coarse levels use fixed atoms, on patches of this side.
+_COARSE_SIZE = 8
+# Their patches overlap less, as they only remove blotches.
+_COARSE_STRIDE = 2
 # A coarse result's own finest detail is poor, so its correction is smoothed by this many pixels.
 _FUSION_BLUR = 0.7
 

@@ -12,8 +12,10 @@ from stiefeldl.imaging.noise.white import faintest_sigma, fit_white
 from stiefeldl.imaging.patches import as_planes
 from stiefeldl.validation import Array
 
-# Small patches are the most often free of the scene, but colour noise has blotches that are wider.
-_WHITE_SIDE, _GRAIN_SIDE = 8, 16
+# White noise is measured on small patches, which are the most often free of the scene.
+_WHITE_SIDE = 8
+# Colour noise has blotches that are wider.
+_GRAIN_SIDE = 16
 # The least area, in patches, on which a spectrum can be measured.
 _MIN_GRAIN_AREA = 36
 # Grain counts if its deviation is this many times that of the white part ...

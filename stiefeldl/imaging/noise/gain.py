@@ -8,9 +8,10 @@ import numpy as np
 
 from stiefeldl.validation import Array
 
-# A quadratic covers read noise, photon noise and speckle exactly. A camera's tone curve and colour
-# matrix need more.
-_DEGREE, _SHARED_DEGREE = 2, 3
+# A quadratic covers read noise, photon noise and speckle exactly.
+_DEGREE = 2
+# A camera's tone curve and colour matrix need a cubic.
+_SHARED_DEGREE = 3
 # The weight, in patches, of a prior that the gain is constant. It decides where none is quiet.
 _PRIOR = 0.15
 # Multiplicative updates converge slowly, but each fit starts from the last.

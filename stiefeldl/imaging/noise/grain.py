@@ -10,8 +10,10 @@ from stiefeldl.validation import Array
 
 # The share of the patches in each round. It stays high, so that every colour keeps some.
 _SHARES = (1, 0.5, 0.25, 0.25, 0.25)
-# The spectrum is measured in the first share of the patches, and what the scene adds in the second.
-_QUIET_SHARE, _BUSIER_SHARE = 0.1, 0.4
+# The spectrum is measured in this share of the patches, the quietest.
+_QUIET_SHARE = 0.1
+# This larger share shows what the scene adds to it.
+_BUSIER_SHARE = 0.4
 # Grain lives at the frequencies with this share of its mean power. The rest hold only rounding.
 _LIVE_SHARE = 0.5
 # The gain is measured with weights of the grain's share of each frequency, to this power. The

@@ -9,17 +9,24 @@ KITTI, NUSCENES = 4, 5
 _WIDTHS = range(3, 25)
 # No scanner has more lasers than this.
 _MAX_RING = 255
-# The values are judged on this many runs of this length, and not at all if fewer than this.
-_N_RUNS, _RUN, _MIN_VALUES = 24, 128, 120
-# A width is ruled out if it leaves this many times the least variance unexplained, or in a small
-# file as many more as chance could.
-_WORSE, _CHANCE = 1.1, 40
-# Two lasers can see different sides of a street, but their x differ by less than this in the share
-# of whole numbers, or of negative ones if one has none, and by less than this factor in size.
-_UNLIKE_SHARES, _UNLIKE_SIZES = 0.25, 8
-# The sizes that a float32 coordinate can have, in any unit. Time stamps, packed colours and halves
-# of a float64 lie outside. A width is impossible if it puts over this share of x, y and z there.
-_PLAUSIBLE, _MAX_IMPLAUSIBLE = (1e-15, 1e9), 0.05
+# The values are judged on this many runs, spread over the file.
+_N_RUNS = 24
+# The length of a run.
+_RUN = 128
+# Fewer values than this are not judged at all.
+_MIN_VALUES = 120
+# A width is ruled out if it leaves this many times the least variance unexplained.
+_WORSE = 1.1
+# That ratio grows by this over the number of values, for what chance explains in a small file.
+_CHANCE = 40
+# Two lasers' x differ by less than this in their shares of whole or of negative numbers.
+_UNLIKE_SHARES = 0.25
+# They can see different sides of a street, but differ by less than this factor in size.
+_UNLIKE_SIZES = 8
+# The sizes of a coordinate. Time stamps, packed colours and halves of a float64 lie outside.
+_PLAUSIBLE = (1e-15, 1e9)
+# A width is impossible if it puts over this share of x, y and z outside.
+_MAX_IMPLAUSIBLE = 0.05
 
 
 def find_width(values: Array, named: int) -> tuple[int, str | None]:

@@ -11,14 +11,19 @@ from stiefeldl.lidar.ground.grid import N_CELLS, cell_of
 from stiefeldl.support.compiled import exact_kernel
 from stiefeldl.validation import Array
 
-# Heights are counted in steps, of which a threshold has this many, up to a limit.
-_STEPS, _MAX_STEPS = 256, 2**28
+# Heights are counted in integer steps, of which a threshold has this many.
+_STEPS = 256
+# The most steps, which leaves room for _OFF in 32 bits.
+_MAX_STEPS = 2**28
 _MAX_HEIGHT = _MAX_STEPS / _STEPS
-# Points within 1.25 thresholds of a cell's lowest are its floor, and those above that, up to a
-# van's height, stand on it. Higher ones are branches or a bridge, and say nothing of the floor.
-_FLOOR, _STANDING = 5 * _STEPS // 4, 10 * _STEPS
+# Points within 1.25 thresholds of a cell's lowest are its floor.
+_FLOOR = 5 * _STEPS // 4
+# Those up to a van's height stand on it. Higher ones are branches or a bridge.
+_STANDING = 10 * _STEPS
 # This much is added to the steps of a point off the plane, so that any point on it ranks lower.
-_OFF, _EMPTY = 4 * _MAX_STEPS, 2**31 - 1
+_OFF = 4 * _MAX_STEPS
+# Marks a cell with no point.
+_EMPTY = 2**31 - 1
 # Two sums share an int64, which saves the pass over the points a store.
 _LOW_HALF = 2**32 - 1
 

@@ -9,9 +9,10 @@ from stiefeldl.lidar.ground.grid import N_CELLS, SPAN, unwarp
 from stiefeldl.support.compiled import exact_kernel
 from stiefeldl.validation import Array
 
-# A walk takes a kerb of this many thresholds, and this slope against the road plane. Steeper banks
-# are left to the refits, since a steeper walk would cross a car's shadow onto its roof.
-_STEP, _SLOPE = 1.0, 0.3
+# A walk takes a kerb of this many thresholds.
+_STEP = 1.0
+# And this slope against the road plane. A steeper walk would cross a car's shadow onto its roof.
+_SLOPE = 0.3
 # Rising ground faces the sensor and is seen at short steps, so anything this much higher than the
 # last floor is a bridge or a roof, however long the gap.
 _CLIMB = 12.0

@@ -21,12 +21,16 @@ from stiefeldl.validation import Array, Seed
 _PLANE_SHARE = 0.75
 # Ground reaches this many thresholds under the surface. Anything deeper is a reflection.
 _DEPTH = 3.0
-# Where this share of a cell stands on its floor, ground ends at this height and not at 1.
-_CROWDED, _CROWDED_TOP = 0.5, 1 / 3
-# From a vehicle, half of the points lie within about 50 thresholds, and a tenth lie over twice as
-# far out. A cloud is something else if its half is wider than the first of these and it does not
-# thin out so, or if its half is wider than the second.
-_WIDE, _TOO_WIDE, _THINNING = 100, 500, 2
+# A cell is crowded if this share of it stands on its floor.
+_CROWDED = 0.5
+# There the ground ends at this many thresholds, and not at 1.
+_CROWDED_TOP = 1 / 3
+# A vehicle's scan has half of its points within about 50 thresholds, so this is too wide for one.
+_WIDE = 100
+# A cloud that thins out as a scan does may be this wide all the same.
+_TOO_WIDE = 500
+# It thins out if a tenth of its points lie this many times as far out as the half.
+_THINNING = 2
 
 
 @dataclass(frozen=True, eq=False)

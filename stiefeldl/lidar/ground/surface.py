@@ -11,16 +11,20 @@ from stiefeldl.lidar.ground.growth import reachable
 from stiefeldl.support.compiled import kernel
 from stiefeldl.validation import Array
 
-# A floor is bare if at most this share stands on it. Any other may be a wall's or a car's lowest
-# visible edge, and has this weight.
-_BARE, _COVERED_WEIGHT = 0.05, 0.05
+# A floor is bare if at most this share stands on it.
+_BARE = 0.05
+# The weight of any other floor, which may be a wall's or a car's lowest visible edge.
+_COVERED_WEIGHT = 0.05
 # Nodes along a side of the stiff field. It is solved exactly, at a cost of their fourth power.
 _SIDE = 21
 # Its matrix has 2 × _SIDE + 1 bands, filled up with zeros to a whole number of vectors.
 _WIDTH = 48
-# Penalties on second differences, which carry a slope across a gap, on first ones, which level it
-# out beyond the last point, and on heights, which leaves the plane where there is no point at all.
-_BENDING, _STRETCHING, _RIDGE = 0.6, 0.01, 1e-6
+# The penalty on second differences, which carries a slope across a gap.
+_BENDING = 0.6
+# That on first differences, which levels the surface out beyond the last point.
+_STRETCHING = 0.01
+# That on heights, which leaves the plane where there is no point at all.
+_RIDGE = 1e-6
 # Tukey's bands in thresholds, for the refits of the stiff field and then for each layer of detail.
 _HILL_BANDS = (2.0, 1.25)
 _DETAIL = ((41, 1.5), (81, 1.25), (81, 1.25))

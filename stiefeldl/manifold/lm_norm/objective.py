@@ -23,10 +23,12 @@ from stiefeldl.validation import Array, check_choice, check_number
 
 # An atom whose codes are this much smaller than the strongest atom's lies in the null space.
 NULL_CODES = 1e-5
-# A sample keeps this many rows for each feature, and every row in this many: below the range it
-# saves too little, and above it a pass costs next to nothing already.
+# A sample keeps at least this many rows for each feature.
 _ROWS_PER_FEATURE = 50
-_LEAST_STRIDE, _MOST_STRIDE = 4, 11
+# A sample of more than one row in this many saves too little.
+_LEAST_STRIDE = 4
+# With one row in this many, a pass costs next to nothing already.
+_MOST_STRIDE = 11
 
 
 class LmNorm(Objective):

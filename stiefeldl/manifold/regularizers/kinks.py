@@ -12,9 +12,12 @@ from stiefeldl.manifold.result import Result, Status
 
 # Steps downhill, in radians. From each to the next, a smooth gradient changes 100 times as much.
 _LENGTHS = (1e-8, 1e-6, 1e-4, 1e-2)
-# At a kink it changes under this many times as much. The jump is over this share of the slope,
-# and this multiple of the rounding error.
-_JUMP_GROWTH, _JUMP_SHARE, _ABOVE_ROUNDING = 10, 0.1, 1e3
+# At a kink it changes under this many times as much.
+_JUMP_GROWTH = 10
+# A jump that holds a run up is over this share of the slope.
+_JUMP_SHARE = 0.1
+# A residual under this multiple of the rounding error explains a stall by itself.
+_ABOVE_ROUNDING = 1e3
 # A run that is cut off after fewer steps has not been held up by anything.
 _LONG_RUN = 100
 

@@ -23,13 +23,18 @@ from stiefeldl.manifold.regularizers.unscaled import Unscaled
 from stiefeldl.manifold.solvers.pennmf import pennmf
 from stiefeldl.validation import Array
 
-# The power method's steps for the norm of A, and the margin for what they leave.
-_POWER_STEPS, _MARGIN = 8, 1.5
-# The multipliers are bounded, so what leaves a residual r has a singular value of about r or more.
-# The search is thus over once the dual gradient is this share of r², or r is rounding error.
-_SETTLED, _ROUNDING = 0.1, 1e-13
-# It is given up after this many steps, or half of all so far, with no fall by this factor.
-_PATIENCE, _PROGRESS = 50, 0.9
+# Steps of the power method for the norm of A.
+_POWER_STEPS = 8
+# They leave the norm too low, by less than this factor.
+_MARGIN = 1.5
+# With bounded multipliers, a residual r is final once the dual gradient is this share of r².
+_SETTLED = 0.1
+# A residual under this is rounding error.
+_ROUNDING = 1e-13
+# The search is given up after this many steps without progress, or half of all so far.
+_PATIENCE = 50
+# Progress is a residual under this share of the last one that counted.
+_PROGRESS = 0.9
 # The dual's Hessian is the identity but for a part of low rank, which a long memory learns.
 _MEMORY = 40
 # The solver's first step is a radian over this.

@@ -27,16 +27,20 @@ from stiefeldl.validation import Array
 _STEPS = 8
 # The first round sees the smoothest cost. Solving it further leads to lower minima.
 _FIRST_STEPS = 30
-# A start with a residual under this keeps its multipliers, and gets penalties that are as many
-# times higher, up to a bound, so that the smoothing does not carry it off.
-_NEAR, _MOST_BOOST = 0.1, 300.0
+# A start with a residual under this is a warm start: it keeps its multipliers.
+_NEAR = 0.1
+# Its penalties are up to this many times higher, so that the smoothing does not carry it off.
+_MOST_BOOST = 300.0
 # After a refusal, the residual must fall by this factor before the point is judged again.
 _RETRY = 3.0
-# A stall is this many evaluations, or half of all so far, with neither a residual lower by this
-# factor nor a lower value. Compressed modes can drift for thousands before they settle.
-_PATIENCE, _PROGRESS = 10_000, 0.9
-# The steps spent on the multipliers of the start, and of a last point that is no solution.
-_FIRST_SEARCH, _LAST_SEARCH = 20, 200
+# A stall is this many evaluations without progress: compressed modes can drift for thousands.
+_PATIENCE = 10_000
+# Progress is a lower value, or a residual under this share of the last one that counted.
+_PROGRESS = 0.9
+# Steps spent on the start's multipliers, which only tell whether it is a warm start.
+_FIRST_SEARCH = 20
+# Steps spent on those of a last point that is no solution, to report its residual.
+_LAST_SEARCH = 200
 
 
 class Rounds:

@@ -12,14 +12,20 @@ from stiefeldl.validation import Array
 _FIRST_PENALTY = 1.0
 # A round leaves its cost unsolved, and with a whole step the multiplier would oscillate.
 _DAMPING = 0.6
-# Residual balancing. The gap, times the stiffness, is a gradient too. The penalty grows if the gap
-# fell by less than this factor, and the round's own gradient is under this multiple of the gap's.
-_GROWTH, _FALL, _BEHIND = 1.5, 0.6, 2.0
-# It shrinks if the gradient is over this multiple, down to this multiple of the stiffness.
-_AHEAD, _SOFTEST = 20.0, 5.0
-# On a cost that is not convex, too low a penalty lets the rounds cycle. So it also grows while the
-# gap is over this many radians, and has not halved for this many rounds.
-_WIDE, _CYCLE = 1e-3, 10
+# Residual balancing (Boyd et al.) changes the penalty by this factor a round.
+_GROWTH = 1.5
+# The penalty grows only if a round leaves more than this share of the gap.
+_FALL = 0.6
+# And only if the round's gradient is under this multiple of the gap times the stiffness.
+_BEHIND = 2.0
+# The penalty shrinks if the gradient is over this multiple of the gap times the stiffness.
+_AHEAD = 20.0
+# Under this multiple of the stiffness, a penalty slows no solve, so it shrinks no further.
+_SOFTEST = 5.0
+# Too low a penalty lets the rounds cycle on a non-convex cost, with a gap over this many radians.
+_WIDE = 1e-3
+# Such a gap must halve within this many rounds, or the penalty grows.
+_CYCLE = 10
 # A round is solved once its gradient is this share of what the new multiplier will add to it.
 _SOLVED = 0.3
 

@@ -17,11 +17,18 @@ from stiefeldl.validation import Array
 
 # Reading this many points at a time keeps a false count in the header from costing memory.
 _CHUNK = 2**18
-# Where the header gives the offset of the points and the number of records before them, and the
-# sizes of an empty record and of an empty extended one, which gives its length at this offset.
-_LAYOUT_OFFSET, _RECORD_SIZE, _EXTENDED_SIZE, _LENGTH_OFFSET = 96, 54, 60, 20
-# In LASzip's record: the compressor that has no chunks, and where the size of a chunk is.
-_POINTWISE, _CHUNK_SIZE_OFFSET = 1, 12
+# Where the header gives the offset of the points, and the number of records before them.
+_LAYOUT_OFFSET = 96
+# The size of an empty record.
+_RECORD_SIZE = 54
+# The size of an empty extended record.
+_EXTENDED_SIZE = 60
+# Where an extended record gives its length.
+_LENGTH_OFFSET = 20
+# LASzip's code for the compressor that has no chunks.
+_POINTWISE = 1
+# Where its record gives the size of a chunk.
+_CHUNK_SIZE_OFFSET = 12
 
 
 def read_las(path: Path, with_fields: bool) -> Cloud:

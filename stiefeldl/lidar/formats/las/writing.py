@@ -24,9 +24,14 @@ _COARSE_STEP = 1e-2
 # For each point format, the first version 1.x that has it. laspy cannot write 1.0.
 _MINOR_VERSIONS = (1, 1, 2, 2, 3, 3, 4, 4, 4, 4, 4)
 _WAVEFORM_FORMATS = {4, 5, 9, 10}
-# From this format on, the coordinate system is WKT, and scan angles have this step in degrees.
-_FIRST_EXTENDED_FORMAT, _ANGLE_STEP = 6, 0.006
-_MAX_NAME, _FULL_SCALE = 32, 65535
+# From this point format on, the coordinate system is WKT.
+_FIRST_EXTENDED_FORMAT = 6
+# Those formats count scan angles in steps of this many degrees.
+_ANGLE_STEP = 0.006
+# The longest name of an extra dimension.
+_MAX_NAME = 32
+# Colours and intensities have 16 bits.
+_FULL_SCALE = 65535
 # Records that rely on positions in the file: LAStools' spatial index, and waveform data.
 _POSITIONAL_RECORDS = {("LAStools", 30), ("LASF_Spec", 65535)}
 
