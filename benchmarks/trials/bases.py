@@ -1,5 +1,6 @@
 """Trials of `OrthogonalDictionaryLearning` on planted bases, beside FastICA and Picard-O."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy.stats import ortho_group
 
 from benchmarks.harness import Table
 from benchmarks.trials.harness import COLUMNS, run_trials
-from benchmarks.trials.mixtures import COUNT, PEER_SHARE, Verdict, attempt, fast_ica, summary
+from benchmarks.trials.mixtures import COUNT, SHARES, Verdict, attempt, fast_ica, summary
 from benchmarks.trials.mixtures.problems import SOURCES, Mixture, draw_sources, log_uniform, spoil
 from stiefeldl import OrthogonalDictionaryLearning
 from stiefeldl.support.lengths import unit_rows
@@ -72,24 +73,20 @@ def trial(rng, method=ours, orthogonal=True):
 
 def tables(seed, count=None):
     count, rows = count or COUNT, []
-    for name, method in {
-        "ours": ours,
-        "FastICA": orthogonal_fast_ica,
-        "Picard-O": picard_o,
-    }.items():
-        size = count if method is ours else max(int(PEER_SHARE * count), 1)
-        verdicts = run_trials(partial(trial, method=method), seed, size)
+    methods = {"ours": ours, "FastICA": orthogonal_fast_ica, "Picard-O": picard_o}
+    for (name, method), portion in zip(methods.items(), SHARES, strict=True):
+        verdicts = run_trials(partial(trial, method=method), seed, math.ceil(portion * count))
         for label, spoilt in (("no wild row", False), ("wild rows", True)):
             part = [verdict for verdict in verdicts if verdict.spoilt == spoilt]
             rows.append([f"{name}, {label}", *summary(part)])
-    askew = run_trials(partial(trial, orthogonal=False), seed, size)
+    askew = run_trials(partial(trial, orthogonal=False), seed, math.ceil(count / 10))
     rows.append(["ours, atoms not orthogonal", *summary(askew)])
     yield Table(
         "Planted bases",
         "2 to 40 orthonormal atoms, with the sparse and heavy-tailed sources and the wild rows of "
         "the mixtures. A fifth of the trials may also have flat or skewed sources or an offset, "
         "which the orthogonal model lacks. A fit is right if each atom is within 5°. The peers run "
-        "on the first tenth of the trials, and their answers are orthonormalised. The last row "
+        "on the first of the trials, and their answers are orthonormalised. The last row "
         "has Gaussian atoms, where only a warning can be given.",
         ["method", "trials", *COLUMNS, "right, with a warning"],
         rows,

@@ -1,5 +1,6 @@
 """Trials of `CompleteDictionaryLearning` on generated mixtures, beside FastICA and Picard."""
 
+import math
 import warnings
 from functools import partial
 from typing import NamedTuple
@@ -12,8 +13,9 @@ from benchmarks.trials.harness import COLUMNS, Outcome, rates, run_trials, share
 from benchmarks.trials.mixtures.problems import draw_mixture
 from stiefeldl import CompleteDictionaryLearning
 
-# The peers take ten times as long, so they run on the first tenth of the trials.
-COUNT, PEER_SHARE = 2000, 0.1
+COUNT = 2000
+# The share of the trials that each method gets. Picard can take minutes among wild rows.
+SHARES = (1, 0.1, 0.05)
 
 
 class Verdict(NamedTuple):
@@ -77,9 +79,9 @@ def summary(verdicts):
 
 def tables(seed, count=None):
     count, rows = count or COUNT, []
-    for name, method in {"ours": ours, "FastICA": fast_ica, "Picard": extended_picard}.items():
-        size = count if method is ours else max(int(PEER_SHARE * count), 1)
-        verdicts = run_trials(partial(trial, method=method), seed, size)
+    methods = {"ours": ours, "FastICA": fast_ica, "Picard": extended_picard}
+    for (name, method), portion in zip(methods.items(), SHARES, strict=True):
+        verdicts = run_trials(partial(trial, method=method), seed, math.ceil(portion * count))
         for label, spoilt in (("no wild row", False), ("wild rows", True)):
             part = [verdict for verdict in verdicts if verdict.spoilt == spoilt]
             rows.append([f"{name}, {label}", *summary(part), str(sum(v.lost for v in part))])
@@ -89,7 +91,7 @@ def tables(seed, count=None):
         "30,000 rows; with and without noise, offsets and mixed units. In half of the trials one "
         "row, a few or 0.5% are wild. A fit is right if it has every atom, and each source has a "
         "code that correlates above 0.9 with it on the sound rows. An error counts as a warning "
-        "and as a lost atom. The peers run on the first tenth of the trials; Picard is the "
+        "and as a lost atom. The peers run on the first of the trials; Picard is the "
         "extended one without orthogonality.",
         ["method", "trials", *COLUMNS, "right, with a warning", "atom lost"],
         rows,
