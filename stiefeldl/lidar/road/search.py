@@ -13,7 +13,7 @@ from stiefeldl.lidar.road.flatness import find_surfaces
 from stiefeldl.lidar.road.refinement import recentre, refine
 from stiefeldl.lidar.road.sampling import Sample
 from stiefeldl.lidar.road.starts import dpcp_normal
-from stiefeldl.lidar.road.support import rate_planes, weigh_plane, weigh_view
+from stiefeldl.lidar.road.support import find_slices, rate_planes, weigh_plane, weigh_view
 from stiefeldl.validation import Array
 
 # Candidates are found on this many flat points, and then rated on all of them.
@@ -81,7 +81,7 @@ class Search:
         if few.shape[1] < 3:
             return None
         planes = self._candidates(few, axis)
-        planes, sensor = planes[self.allows(planes)], self.sample.sensor
+        planes, sensor = planes[self.allows(planes) & ~find_slices(few, planes)], self.sample.sensor
         scores = rate_planes(surfaces, planes, sensor)
         for best in np.argsort(-scores, kind="stable"):
             # On all points: far out, the road's own are seldom flat, and they fix its tilt.

@@ -17,6 +17,8 @@ _UNDER_POWER = 3
 _CLEAR = 3
 # A plane that is clearly above the sensor is a ceiling, and its score counts this much.
 _CEILING_DISCOUNT = 0.1
+# A plane is a slice through another that fits its inliers this many times better.
+_BETTER_FIT = 1.2
 # A surface has this many flat inliers beyond the three that any plane can have.
 _MIN_INLIERS = 17
 # Points whose width is less than this share of their length lie on a line.
@@ -46,6 +48,13 @@ def rate_planes(surfaces: Surfaces, planes: Array, sensor: Array | None) -> Arra
     if sensor is not None:
         scores[planes @ [*sensor, 1] < -_CLEAR] *= _CEILING_DISCOUNT
     return scores
+
+
+def find_slices(sample: Array, planes: Array) -> Array:
+    """Mark the planes that only cut through another, which fits their own inliers better."""
+    slack = np.maximum(1 - np.abs(planes[:, :3] @ sample + planes[:, 3:]), 0)
+    fits = np.sign(slack) @ np.square(slack).T
+    return fits.max(axis=1) > _BETTER_FIT * fits.diagonal()
 
 
 def weigh_plane(surfaces: Surfaces, plane: Array) -> str | None:
