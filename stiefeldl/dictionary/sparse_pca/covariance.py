@@ -1,5 +1,6 @@
 """The covariance of the sound rows, as something to multiply by."""
 
+import copy
 from functools import partial
 
 import numpy as np
@@ -28,7 +29,7 @@ class Covariance:
         for _ in range(2):  # the second pass removes the rounding error of the first
             sums, squares = self._sum(_sums)
             self.mean = self.mean + sums / count
-        self.divisor = max(count - 1, 1)
+        self.divisor: float = max(count - 1, 1)
         self.total = float(max(squares - sums @ sums / count, 0)) / self.divisor
         self.matrix = self.centred = None
         if width <= 2 * count and width**2 <= _HELD_ENTRIES:
@@ -49,6 +50,19 @@ class Covariance:
         (product,) = self._sum(_product, W) if self.centred is None else _product(self.centred, W)
         return product / self.divisor
 
+    def standardised(self) -> "Covariance":
+        """Return C with a total of 1, rounded to float32's digits if it is held.
+
+        Rough solves on a kinked cost amplify the last digits, and those depend on the data's unit.
+        """
+        twin = copy.copy(self)
+        twin.total, twin.divisor = 1.0, self.divisor * self.total
+        if self.matrix is not None:
+            twin.matrix = _rounded(self.matrix / self.total)
+        elif self.centred is not None:
+            twin.centred, twin.divisor = _rounded(self.centred / twin.divisor**0.5), 1.0
+        return twin
+
     def axes_within(self, W: Array) -> Array:
         """Turn orthonormal columns into the principal axes of their span, strongest first."""
         return W @ np.linalg.eigh(W.T @ (self @ W))[1][:, ::-1]
@@ -59,6 +73,11 @@ class Covariance:
         for _ in range(_POWER_STEPS):
             W = np.linalg.qr(self @ W)[0]
         return np.ascontiguousarray(self.axes_within(W)[:, :count])
+
+
+def _rounded(A: Array) -> Array:
+    A[:] = A.astype(np.float32)
+    return A
 
 
 def _on_centred(

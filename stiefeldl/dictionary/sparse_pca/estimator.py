@@ -77,7 +77,8 @@ class OrthogonalSparsePCA(RobustTransformer):
     sparsity_ : float
         The share of zeros in `components_`.
     result_ : Result
-        The last solve, with the iterations and evaluations of the whole search.
+        The last solve, with the iterations and evaluations of the whole search. With `sparsity`,
+        its `fun` is a share of the total variance.
     n_outliers_ : int
         Rows that were left out as wild. `is_outlier` marks them.
 
@@ -127,12 +128,12 @@ class OrthogonalSparsePCA(RobustTransformer):
             X = validate_source(self, X, reset=True)
             count, generator = self._count(X.shape[1]), make_generator(self.random_state)
             C = Covariance(self._screen(X))
-            start = C.leading_axes(count, generator)
             if alpha is None and self.sparsity and C.total:
+                start = (unit := C.standardised()).leading_axes(count, generator)
                 start += _NUDGE / len(start) ** 0.5 * generator.standard_normal(start.shape)
-                W, result = fit_share(C, start, self.sparsity, stopping)
+                W, result = fit_share(unit, start, self.sparsity, stopping)
             else:
-                W, result = fit_weight(C, start, alpha or 0.0, stopping)
+                W, result = fit_weight(C, C.leading_axes(count, generator), alpha or 0.0, stopping)
             self._store(C, W, float_dtype(X))
             record_result(self, result)
             if alpha is None and result.converged and C.total:
