@@ -6,6 +6,7 @@ is the larger of the Lagrangian's relative gradient and the gap from AW to Y, in
 """
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from stiefeldl.manifold.geometry import inner, norm
 from stiefeldl.manifold.geometry.frame import Evaluate, Frame, Probe
 from stiefeldl.manifold.objective import Objective
 from stiefeldl.manifold.regularizers.composite import Composite, Scale
+from stiefeldl.manifold.regularizers.newton import proximal_step, suits_newton
 from stiefeldl.manifold.regularizers.terms import Term
 from stiefeldl.manifold.regularizers.unscaled import Unscaled
 from stiefeldl.manifold.solvers.pennmf import pennmf
@@ -53,15 +55,36 @@ def certify(
 ) -> Certificate:
     """Survey a point of f, and search for each term's multiplier in at `most` so many steps."""
     problem.survey(point)
-    guesses = guesses or [scale.subgradient for scale in problem.scales]
+    starts: Sequence[Array | None] = guesses or [None] * len(problem.terms)
     found = [
-        _Dual(problem, term, scale, term.frame(point)).solve(guess, most)
-        for term, scale, guess in zip(problem.terms, problem.scales, guesses, strict=True)
+        _search(problem, term, scale, term.frame(point), guess, most)
+        for term, scale, guess in zip(problem.terms, problem.scales, starts, strict=True)
     ]
     multipliers = [Z for Z, _ in found]
     lagrangian = problem.with_multipliers(point, multipliers, point.value)
     residuals = [lagrangian.residual(problem.probe), *(gap for _, gap in found)]
     return Certificate(float(np.max(residuals)), multipliers)
+
+
+def _search(
+    problem: Composite,
+    term: Term,
+    scale: Scale,
+    frame: Frame,
+    guess: Array | None,
+    most: int | None,
+) -> tuple[Array, float]:
+    """Return a term's multiplier, and its gap."""
+    if guess is not None or not suits_newton(term, frame.W):
+        start = scale.subgradient if guess is None else guess
+        return _Dual(problem, term, scale, frame).solve(start, most)
+    t, leaf = scale.radian / scale.force, term.leaf
+
+    def prox(U: Array) -> Array:
+        return leaf.enter(problem.prox(term, term.image(U), t))
+
+    U, Y = proximal_step(frame.W, -t * frame.gradient, prox, most)
+    return term.image(U - Y) / t, norm(Y - frame.W) / scale.reach
 
 
 class _Dual(Objective[Frame]):

@@ -3,13 +3,9 @@
 import itertools
 import math
 from collections.abc import Iterator
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import cast
 
-import numpy as np
-
-from stiefeldl.blocks import single_threaded_blas
 from stiefeldl.manifold.driver import Stopping, drive
 from stiefeldl.manifold.geometry.frame import Frame
 from stiefeldl.manifold.regularizers.composite import Composite
@@ -19,6 +15,7 @@ from stiefeldl.manifold.regularizers.split import Split
 from stiefeldl.manifold.regularizers.unscaled import Unscaled
 from stiefeldl.manifold.result import Iterate, Result
 from stiefeldl.manifold.run.check import Check, Verdict
+from stiefeldl.manifold.run.steps import solving
 from stiefeldl.manifold.run.trail import Trail
 from stiefeldl.manifold.solvers import Solver
 from stiefeldl.validation import Array
@@ -27,6 +24,8 @@ from stiefeldl.validation import Array
 _STEPS = 8
 # The first round sees the smoothest cost. Solving it further leads to lower minima.
 _FIRST_STEPS = 30
+# It ends at a gradient this many times smaller than another round's, before secants are rounding.
+_FIRST_RIGOUR = 300
 # A start with a residual under this is a warm start: it keeps its multipliers.
 _NEAR = 0.1
 # Its penalties are up to this many times higher, so that the smoothing does not carry it off.
@@ -63,10 +62,7 @@ class Rounds:
 
     def run(self, solver: Solver) -> Result:
         """Iterate until `stopping` says."""
-        with (
-            np.errstate(all="ignore"),
-            single_threaded_blas() if self.problem.objective.threaded else nullcontext(),
-        ):
+        with solving(self.problem.objective):
             return drive(self._iterates(solver), self.stopping, self._finish)
 
     def _iterates(self, solver: Solver) -> Iterator[Iterate]:
@@ -119,10 +115,10 @@ class Rounds:
 
     def _descend(self, solver: Solver, start: Frame, is_first: bool) -> Frame:
         splits, point = self.envelope.splits, start
-        least, most = (_FIRST_STEPS, _FIRST_STEPS) if is_first else (2, _STEPS)
+        rigour, most = (_FIRST_RIGOUR, _FIRST_STEPS) if is_first else (1, _STEPS)
         for count, point in enumerate(itertools.islice(solver(self.cost, start), most), 1):
-            is_solved = count >= least and all(
-                split.is_solved(split.term.frame(point).slope) for split in splits
+            is_solved = count > 1 and all(
+                split.is_solved(rigour * split.term.frame(point).slope) for split in splits
             )
             if is_solved or self.stopping.is_out_of_time():
                 break
@@ -179,8 +175,8 @@ class Rounds:
             W, exact = self.best
             point = problem.smooth(exact if self._feasibility(exact) <= tol else W)
             point = point if point.is_finite else problem.smooth(W)
-            residual = self._residual(point, _LAST_SEARCH)
-            if self.check and residual <= tol and not self.verdict.doubt:
+            residual, is_unproven = self._residual(point, _LAST_SEARCH), point.W is not exact
+            if (self.check or is_unproven) and residual <= tol and not self.verdict.doubt:
                 self.verdict = Verdict(doubt="The run ended before the point was checked.")
             state = self._describe(point.W, problem.value(point), residual)
         return replace(state, feasibility=problem.manifold.feasibility(state.x))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import cast
 
@@ -12,6 +12,7 @@ from stiefeldl.blocks import single_threaded_blas
 from stiefeldl.manifold.driver import Stopping, drive
 from stiefeldl.manifold.evaluator import Evaluator
 from stiefeldl.manifold.geometry.frame import Frame
+from stiefeldl.manifold.objective.adapt import AnyObjective
 from stiefeldl.manifold.objective.function import REACHABLE
 from stiefeldl.manifold.result import Iterate, Result
 from stiefeldl.manifold.run.check import Check, Verdict
@@ -24,6 +25,13 @@ from stiefeldl.validation import Array
 # A solver that stays on the manifold has its feasibility measured for the history this often.
 _MEASURE_EVERY = 16
 _UNJUDGED = Verdict()
+
+
+@contextmanager
+def solving(objective: AnyObjective) -> Iterator[None]:
+    """Leave the cores to a threaded objective, and let a trial step leave its domain unwarned."""
+    with np.errstate(all="ignore"), single_threaded_blas() if objective.threaded else nullcontext():
+        yield
 
 
 def run(
@@ -55,11 +63,7 @@ class Steps:
 
     def run(self, solver: Solver) -> Result:
         """Iterate until `stopping` says."""
-        # A trial step may leave the cost's domain, which is no matter for a warning.
-        with (
-            np.errstate(all="ignore"),
-            single_threaded_blas() if self.cost.objective.threaded else nullcontext(),
-        ):
+        with solving(self.cost.objective):
             return drive(self._iterates(solver), self.stopping, self._finish)
 
     def _iterates(self, chosen: Solver) -> Iterator[Iterate]:

@@ -124,7 +124,7 @@ def test_barbara(data, remove_mean):
     assert -10 * np.log10(error) >= (31.7 if remove_mean else 31.1)
 
 
-@pytest.mark.filterwarnings("ignore:X has a large mean")
+@pytest.mark.filterwarnings("ignore:X has (a large mean|rare long rows)")
 @pytest.mark.parametrize("law", ["laplace", "uniform", "standard_normal", "standard_cauchy"])
 def test_auto_never_makes_the_codes_less_sparse(rng, law):
     X = getattr(rng, law)(size=(3000, 8))

@@ -228,3 +228,11 @@ def test_products_whose_factors_differ_in_scale_converge(index):
     _, ending, n_evals = nonsmooth.trial(np.random.default_rng([1, index]))
     assert ending == nonsmooth.SOLVED
     assert n_evals < 3500
+
+
+def test_many_modes_that_barely_overlap_converge():
+    problem = compressed_modes(256, 12, 0.1)
+    start = np.random.default_rng(0).standard_normal((256, 12))
+    result = minimize(problem.cost, start, regularizer=L1(0.1), max_iter=2000)
+    assert result.converged
+    assert stationarity(problem.cost, result.x, regularizer=L1(0.1)) <= 1e-6
