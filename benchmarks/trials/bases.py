@@ -8,7 +8,7 @@ from scipy.stats import ortho_group
 
 from benchmarks.harness import Table
 from benchmarks.trials.harness import COLUMNS, run_trials
-from benchmarks.trials.mixtures import COUNT, SHARES, Verdict, attempt, fast_ica, summary
+from benchmarks.trials.mixtures import COUNT, Verdict, attempt, fast_ica, groups, summary
 from benchmarks.trials.mixtures.problems import SOURCES, Mixture, draw_sources, log_uniform, spoil
 from stiefeldl import OrthogonalDictionaryLearning
 from stiefeldl.support.lengths import unit_rows
@@ -72,13 +72,9 @@ def trial(rng, method=ours, orthogonal=True):
 
 
 def tables(seed, count=None):
-    count, rows = count or COUNT, []
+    count = count or COUNT
     methods = {"ours": ours, "FastICA": orthogonal_fast_ica, "Picard-O": picard_o}
-    for (name, method), portion in zip(methods.items(), SHARES, strict=True):
-        verdicts = run_trials(partial(trial, method=method), seed, math.ceil(portion * count))
-        for label, spoilt in (("no wild row", False), ("wild rows", True)):
-            part = [verdict for verdict in verdicts if verdict.spoilt == spoilt]
-            rows.append([f"{name}, {label}", *summary(part)])
+    rows = [[label, *summary(part)] for label, part in groups(trial, methods, seed, count)]
     askew = run_trials(partial(trial, orthogonal=False), seed, math.ceil(count / 10))
     rows.append(["ours, atoms not orthogonal", *summary(askew)])
     yield Table(

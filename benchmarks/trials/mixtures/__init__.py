@@ -77,14 +77,20 @@ def summary(verdicts):
     return [f"{len(verdicts):,}", *outcomes, share(needless, len(verdicts))]
 
 
-def tables(seed, count=None):
-    count, rows = count or COUNT, []
-    methods = {"ours": ours, "FastICA": fast_ica, "Picard": extended_picard}
+def groups(trial, methods, seed, count):
+    """Yield each method's verdicts with their label, on sound data and then on spoilt."""
     for (name, method), portion in zip(methods.items(), SHARES, strict=True):
         verdicts = run_trials(partial(trial, method=method), seed, math.ceil(portion * count))
         for label, spoilt in (("no wild row", False), ("wild rows", True)):
-            part = [verdict for verdict in verdicts if verdict.spoilt == spoilt]
-            rows.append([f"{name}, {label}", *summary(part), str(sum(v.lost for v in part))])
+            yield f"{name}, {label}", [verdict for verdict in verdicts if verdict.spoilt == spoilt]
+
+
+def tables(seed, count=None):
+    methods = {"ours": ours, "FastICA": fast_ica, "Picard": extended_picard}
+    rows = [
+        [label, *summary(part), str(sum(verdict.lost for verdict in part))]
+        for label, part in groups(trial, methods, seed, count or COUNT)
+    ]
     yield Table(
         "Mixed sources",
         "2 to 40 sources of twelve kinds, from flat ones to Cauchy's and a few clicks, in 2,000 to "
