@@ -91,7 +91,7 @@ def find_bulk(sample: Array, affine: bool, scale: float) -> Bulk:
     fence = Fence(metric / limit, centre, fill=fill)
     if piled.mean() < _PILE and fence.rejects(origin := np.zeros((1, len(centre))))[0]:
         fence = replace(fence, fill=origin[0])  # a dropout, whatever line it is on
-    return Bulk(fence, spreads, inside - centre, 0.5 / limit**2)
+    return Bulk(fence, spreads, others[lengths <= limit] - centre, 0.5 / limit**2)
 
 
 def is_noise(measured: Array) -> bool:

@@ -67,9 +67,11 @@ def _stretch(fence: Fence, offsets: Array, bulk: Bulk, empty: Array | None = Non
             break
         first = int(untried.argmax())
         untried[first] = False
-        shares = plain @ plain[first] / lengths[first] ** 2
+        # In an empty direction, a source's rows may also carry the sources already found.
+        rows = stretched if lenient else plain
+        shares = rows @ rows[first] / (rows[first] @ rows[first])
         # The line is as uncertain as the row that defines it.
-        misses = row_lengths(plain - np.outer(shares, plain[first])) / np.hypot(1, shares)
+        misses = row_lengths(rows - np.outer(shares, rows[first])) / np.hypot(1, shares)
         on_line = misses <= _TUBE
         near = outside & ~on_line & (misses <= np.minimum(_NEAR * _TUBE, lengths / 2))
         if on_line.sum() - 1 < (1 if lenient else _WITNESSES + near.sum()):

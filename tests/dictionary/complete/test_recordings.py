@@ -35,6 +35,23 @@ def test_a_source_of_a_few_rows_keeps_its_atom(rng, kind):
     np.testing.assert_allclose(model.inverse_transform(model.transform(X)), X, atol=1e-9)
 
 
+def test_clicks_keep_their_atom_beside_counts_that_are_nearly_all_zero_or_one():
+    for rng in map(np.random.default_rng, range(10)):
+        codes = np.zeros((20_000, 2))
+        codes[:, 0], codes[:6, 0] = rng.poisson(0.2, len(codes)), [0, 0, 1, 2, 2, 3]
+        codes[:6, 1] = rng.choice([-1, 1], 6) * rng.uniform(20, 60, 6)
+        X = codes @ rng.standard_normal((2, 2))
+        assert worst_correlation(codes, Learner().fit_transform(X)) > 0.99
+
+
+def test_a_rare_source_that_reaches_one_sensor_keeps_its_atom():
+    for rng in map(np.random.default_rng, range(10)):
+        codes = np.zeros((2000, 2))
+        codes[:, 0], codes[:40, 1] = rng.laplace(size=len(codes)), rng.standard_normal(40)
+        X = codes @ [[1, 1], [0, 1]]
+        assert worst_correlation(codes, Learner().fit_transform(X)) > 0.99
+
+
 def test_a_direction_that_only_a_wild_row_spans_is_reported(rng):
     X = rng.laplace(size=(5000, 3)) @ rng.standard_normal((3, 4))
     X[9] = 1e3
