@@ -4,6 +4,7 @@ The paper has 11 frames. This runs on every labelled scan that data/README.md la
 """
 
 import time
+import warnings
 
 import numpy as np
 from common import parse_arguments, print_table, progress, save
@@ -62,6 +63,7 @@ def draw(results):
 def main():
     arguments = parse_arguments(__doc__)
     scans = load(arguments)
+    warnings.filterwarnings("ignore", "The plane may not be")  # the scores show how far off it is
     for method in ("pennmf", "auto"):  # compile before the clock runs
         for points, is_road in (scans[0], scans[-1]):
             measure(method, points, is_road)

@@ -61,9 +61,13 @@ class Search:
         return max(roads, key=lambda road: road.score, default=None)
 
     def check(self, plane: Array) -> Road | None:
-        """Return another method's plane, if it is allowed and has support."""
+        """Return another method's plane, if it is allowed and the scan has a road."""
+        if not self.allows(plane):
+            return None
         doubt = weigh_plane(find_surfaces(self.sample.coordinates, plane[:3]), plane)
-        return Road(plane, doubt) if doubt is not None and self.allows(plane) else None
+        if doubt is None and self.find_road() is not None:
+            doubt = "it lies on no thin surface, though the default method finds one"
+        return None if doubt is None else Road(plane, doubt)
 
     def allows(self, planes: Array) -> Array:
         """Tell which planes are within the tilt, and near the height if one is given."""

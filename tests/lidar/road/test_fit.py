@@ -335,6 +335,16 @@ def test_real_scans_beat_open3d(data):
     assert auc > peer_auc
 
 
+@pytest.mark.parametrize("method", ["pennmf", "msp"])
+def test_a_published_plane_that_slices_a_real_road_comes_with_a_warning(data, method):
+    scans = [scan for scan in labelled_scans(data / "kitti") if "CITY" in scan.name]
+    assert scans
+    for scan in scans:
+        with pytest.warns(UserWarning, match="no thin surface"):
+            plane = fit_road_plane(scan.points, method=method)
+        assert 1 < score_road_plane(plane, scan.points, scan.is_road).angle < 8
+
+
 def test_a_rough_real_road_is_not_refused(data, rng):
     for scan in labelled_scans(data / "kitti"):
         points = scan.points[:, :3].astype(float)
