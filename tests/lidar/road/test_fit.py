@@ -337,7 +337,7 @@ def test_real_scans_beat_open3d(data):
 
 @pytest.mark.parametrize("method", ["pennmf", "msp"])
 def test_a_published_plane_that_slices_a_real_road_comes_with_a_warning(data, method):
-    scans = [scan for scan in labelled_scans(data / "kitti") if "CITY" in scan.name]
+    scans = [scan for scan in labelled_scans(data / "kitti") if scan.collection == "CITY-71"]
     assert scans
     for scan in scans:
         with pytest.warns(UserWarning, match="no thin surface"):
