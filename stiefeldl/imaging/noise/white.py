@@ -12,8 +12,6 @@ from stiefeldl.validation import Array
 _SHARES = (1, 0.5, 0.25, 0.02, 0.02)
 # The noise is measured in this share of the frequencies, the highest.
 _HIGH_SHARE = 0.25
-# A variance that varies by less than this factor is taken as constant; texture can mimic that much.
-_MIN_VARIATION = 2
 # Powers are raised by this share of their median, so that a clipped channel still has a level.
 _LEAST_LEVEL = 1e-3
 
@@ -22,9 +20,6 @@ def fit_white(sample: Sample) -> Noise:
     """Fit the channels' covariance, and a gain for each."""
     bands, high = _bands(sample)
     gain, variances = fit_gain(sample, bands, _SHARES, shared=False)
-    if (variances.max(axis=1) < _MIN_VARIATION * variances.min(axis=1)).all():
-        level = variances.mean(axis=1, keepdims=True)
-        gain.weights[:] = variances[:] = level
     (rows,) = bands.quietest(variances, sample.count(_SHARES[-1]), limit=1)
     gain, deviations = normalised(sample, gain, variances)
     measured = high[rows] / deviations[rows]
